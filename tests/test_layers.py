@@ -95,5 +95,5 @@ def test_no_two_classes_share_a_name():
 
 
 def test_the_tests_mirror_the_folders():
-    mirrored = {tuple(part.lstrip("_") for part in folder) for folder in FOLDERS} | {("first_release",)}
+    mirrored = {tuple(part.lstrip("_") for part in folder) for folder in FOLDERS} | {("releases",)}
     assert {path.parent.relative_to(TESTS).parts for path in TESTS.rglob("test_*.py")} <= mirrored

@@ -1,7 +1,8 @@
 """A description of the public interface as plain data, to hold one release against another.
 
-`interface.json` is what this module gives for commit 74ea43f. Run it as a script, with that release
-installed, to write the file again.
+Each `COMMIT.json` beside this module is what it gave for the release of that commit. To record a release, add
+its new commands and stored files to the lists below, and run `python public_interface.py COMMIT` with that
+release installed.
 """
 
 import dataclasses
@@ -9,6 +10,7 @@ import inspect
 import json
 import shlex
 import shutil
+import sys
 import tempfile
 from contextlib import chdir
 from importlib import import_module
@@ -21,7 +23,7 @@ import circuitopt as co
 
 HERE = Path(__file__).parent
 PACKAGES = ("circuitopt", "circuitopt.optimizers")
-# The first release's manual calls only these public; the classes' other attributes serve the package.
+# The manual calls only these public; the classes' other attributes serve the package.
 DOCUMENTED_ATTRIBUTES = {"Circuit": ("title", "dialect", "nodes", "values", "with_values"), "Spec": ()}
 MADE_BY_THE_PACKAGE = ("Circuit", "Spec", "Problem")
 JSON_COMMANDS = (
@@ -38,8 +40,12 @@ JSON_COMMANDS = (
     "tolerance rc.net --spec rc.yaml --worst-case",
     "synthesize --spec lowpass.yaml -o new.net --continuous",
     "methods",
+    "op stage.net",
+    "check stage.net --spec stage.yaml",
+    "analyze rc.net --step",
+    "analyze stage.net --measure noise(v(out)) --freq 1k",
 )
-# The first release wrote these netlists, and the masks `rewritten`, `starter` and `toleranced`.
+# A release wrote each of these netlists or its mask. The first seven are from the first release.
 STORED_DESIGNS = (
     ("pi.opt.cir", "every-key.yaml"),
     ("pi.opt.cir", "rewritten.yaml"),
@@ -48,6 +54,10 @@ STORED_DESIGNS = (
     ("synthesized.net", "lowpass.yaml"),
     ("exported.net", "lowpass.yaml"),
     ("toleranced.net", "toleranced.yaml"),
+    ("drawn.asc", "lowpass.yaml"),
+    ("drawn.kicad_sch", "lowpass.yaml"),
+    ("stage.net", "stage-rewritten.yaml"),
+    ("stage-exported.net", "stage-starter.yaml"),
 )
 
 
@@ -130,4 +140,4 @@ if __name__ == "__main__":
         f'"{title}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items()) + "\n}"
         for title, rows in sections.items()
     )
-    (HERE / "interface.json").write_text("{\n" + ",\n".join(blocks) + "\n}\n")
+    (HERE / f"{sys.argv[1]}.json").write_text("{\n" + ",\n".join(blocks) + "\n}\n")
