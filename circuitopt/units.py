@@ -14,6 +14,9 @@ from circuitopt.errors import Origin, SpecError
 
 __all__: list[str] = []
 
+# The unit of a resistor, an inductor and a capacitor, by the letter that starts its name.
+PART_UNITS = {"R": "Ω", "L": "H", "C": "F"}
+
 # What word processors and other keyboards put in the place of plain characters.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")

@@ -94,10 +94,6 @@ class Conditions:
         """Return the name of a condition's state, or None if the mask has no states."""
         return self.states[condition // self._per_state] if self.states else None
 
-    def states_of(self, requirement: int) -> tuple[str, ...]:
-        """Return the names of the states in which this requirement holds."""
-        return tuple(self.states[number] for number in self.held_in[requirement])
-
     @property
     def variants(self) -> Variants | None:
         """The states as an evaluator takes them, if there are any."""

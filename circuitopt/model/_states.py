@@ -23,10 +23,9 @@ from circuitopt.model._design_space import is_freeing
 from circuitopt.requirements._requirement import Requirement
 from circuitopt.spec._matching import refuse_left_out
 from circuitopt.spec._rules import MatchedRule
-from circuitopt.spec._spec import DeckStates, Environment, PartRule, Spec, State, StateSetting
+from circuitopt.spec._spec import STATES_EXAMPLE, DeckStates, Environment, PartRule, Spec, State, StateSetting
 from circuitopt.units import parse_quantity
 
-_EXAMPLE = "states: {low: {rsel: 16k}, high: {rsel: 1.5k}}"
 _NOTHING = 1e-15  # of a value: what rounding may leave of a zero
 _ABSOLUTE_ZERO = -273.15
 
@@ -184,7 +183,7 @@ class States:
     def matching(self, name: str, origin: Origin | None = None) -> list[int]:
         """Return the numbers of the states of a name. Of nested steps, `pos=0` names all that have it."""
         if not self.names:
-            hint = f"Add to the mask, say, {_EXAMPLE}, or states: deck."
+            hint = f"Add to the mask, say, {STATES_EXAMPLE}, or states: deck."
             raise SpecError(f"there is no state '{name[:60]}', since no states are defined", origin, hint)
         spelt = " ".join(name.lower().split())
         found = [n for n, own in enumerate(self.names) if own.lower() == spelt]
@@ -241,7 +240,7 @@ def _from_steps(circuit: Circuit, origin: Origin | None) -> dict[str, _Settings]
     steps = circuit.steps
     if not steps:
         message = f"{circuit.file} has no .step that changes a setting, so it has no states"
-        hint = f"Add one, such as .step param pos list 0 0.5 1, or write them out: {_EXAMPLE}"
+        hint = f"Add one, such as .step param pos list 0 0.5 1, or write them out: {STATES_EXAMPLE}"
         raise SpecError(message, origin, hint)
     if fault := next((step.fault for step in steps if step.fault), None):
         raise fault

@@ -24,9 +24,7 @@ from circuitopt.circuit.topology._series_parallel import (
 from circuitopt.errors import NetlistError
 from circuitopt.netlist.read._reader import parse_netlist
 from circuitopt.netlist.write._cards_out import plain_card
-from circuitopt.units import parse_quantity
-
-_UNITS = {"R": "Ω", "L": "H", "C": "F"}
+from circuitopt.units import PART_UNITS, parse_quantity
 
 
 class Ladder:
@@ -184,7 +182,7 @@ def _part(name: str, given: object) -> Component:
     """Make a part of one keyword, checking its name and its value."""
     if not re.fullmatch(r"(?ia)[RLC]\w*", name):
         raise NetlistError(f"'{name}' is no part of a ladder", hint="Start its name with R, L or C.")
-    value = parse_quantity(given, _UNITS[name[0].upper()]) if isinstance(given, str) else given
+    value = parse_quantity(given, PART_UNITS[name[0].upper()]) if isinstance(given, str) else given
     if not isinstance(value, Real) or not math.isfinite(value) or not value:
         hint = 'Give a number other than 0, or text such as "47p".'
         raise NetlistError(f"{name} cannot be {given!r}", hint=hint)
@@ -201,5 +199,5 @@ def _numbered(names: list[str]) -> list[str]:
     def unused(kind: str) -> Iterator[str]:
         return (f"{kind}{n}" for n in count(1) if f"{kind.lower()}{n}" not in taken)
 
-    free = {kind: unused(kind) for kind in _UNITS}
+    free = {kind: unused(kind) for kind in PART_UNITS}
     return [name if len(name) > 1 else next(free[name.upper()]) for name in names]

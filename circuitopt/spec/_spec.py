@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from circuitopt.parts._opamp import OpAmp
     from circuitopt.parts.stock._stock import StockRow
 
+STATES_EXAMPLE = "states: {low: {rsel: 16k}, high: {rsel: 1.5k}}"
+
 
 @dataclass(frozen=True)
 class Lot:

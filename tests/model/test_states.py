@@ -327,7 +327,8 @@ def test_states_survive_writing_and_pickling(tmp_path):
     )
     result = co.check(co.parse_netlist(LOW_PASS), co.read_spec(tmp_path / "m.yaml"))
     assert result.margin == pytest.approx(10 ** (low_pass_db(2e3) / 20))
-    assert pickle.loads(pickle.dumps(model_of(result))).conditions.states_of(0) == ("on", "1")
+    conditions = pickle.loads(pickle.dumps(model_of(result))).conditions
+    assert [conditions.states[number] for number in conditions.held_in[0]] == ["on", "1"]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,12 @@ from circuitopt._util._listing import listed
 from circuitopt.circuit._elements import VALUE, Element, sensed_keys
 from circuitopt.circuit.expr._expr import ZERO, is_number
 from circuitopt.circuit.expr._signals import GROUND, Current, Voltage
-from circuitopt.circuit.topology._connectivity import DisjointSet, floating_ends, without_redundant_shorts
+from circuitopt.circuit.topology._connectivity import (
+    DisjointSet,
+    Islands,
+    floating_ends,
+    without_redundant_shorts,
+)
 from circuitopt.errors import AnalysisError
 
 
@@ -124,25 +129,11 @@ def floating_islands(elements: Sequence[Element], asked: Collection[Voltage]) ->
     for. An island that is both fed and sensed may be held by feedback, and is left to the solver.
     """
     groups = DisjointSet(pair for element in elements for pair in _conducting_pairs(element))
-    islands: dict[Hashable, dict[str, Element | None]] = {}
-    fed: dict[Hashable, Element] = {}
-    sensed: dict[Hashable, Element] = {}
+    found = Islands(groups, elements, [e for e in elements if e.controls or e.type.is_source])
+    islands, fed, sensed = found.nodes, found.fed, found.sensed
 
-    for element in elements:
-        for node in element.nodes:
-            if not groups.same(node, GROUND):
-                islands.setdefault(groups.of(node), {}).setdefault(node, element)
-        if element.controls or element.type.is_source:
-            for pair in element.type.driven_pairs(element):
-                fed |= {groups.of(node): element for node in floating_ends(groups, *pair)}
-        for control in element.controls:
-            if isinstance(control.signal, Voltage):
-                for node in floating_ends(groups, control.signal.positive, control.signal.negative):
-                    sensed[groups.of(node)] = element
-                    islands.setdefault(groups.of(node), {}).setdefault(node, element)
-
-    def no_path(group: Hashable, consequence: str, element: Element | None) -> AnalysisError:
-        nodes = [node for node in islands[group] if " " not in node] or list(islands[group])
+    def no_path(island: Collection[str], consequence: str, element: Element | None) -> AnalysisError:
+        nodes = [node for node in island if " " not in node] or list(island)
         subject = f"node '{nodes[0]}' has" if len(nodes) == 1 else f"nodes {listed(nodes)} have"
         hint = f"Add the resistor that biases it, such as 'Rbias {nodes[0]} 0 1Meg', or check its spelling."
         message = f"there is no operating point: {subject} no DC path to ground, {consequence}"
@@ -150,13 +141,13 @@ def floating_islands(elements: Sequence[Element], asked: Collection[Voltage]) ->
 
     for group, element in sensed.items():
         if group not in fed:
-            raise no_path(group, f"and {owner(element.name)} depends on the voltage there", element)
+            raise no_path(islands[group], f"and {owner(element.name)} depends on the voltage there", element)
     for group, element in fed.items():
         if group not in sensed:
-            raise no_path(group, f"so the current of {owner(element.name)} has no way back", element)
+            raise no_path(islands[group], f"so the current of {owner(element.name)} has no way back", element)
     for voltage in asked:
         for node in floating_ends(groups, voltage.positive, voltage.negative):
             if (group := groups.of(node)) not in fed:
-                islands.setdefault(group, {}).setdefault(node, None)
-                raise no_path(group, "so the voltage there is undefined", islands[group][node])
+                island = islands.get(group, {})  # there is none if no element touches the node
+                raise no_path(island or [node], "so the voltage there is undefined", island.get(node))
     return [list(nodes) for group, nodes in islands.items() if group not in fed]

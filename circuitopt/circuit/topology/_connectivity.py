@@ -69,6 +69,32 @@ def relevant(elements: Sequence[Element], signals: Iterable[Voltage | Current]) 
     return [element for element, anchor in zip(elements, anchors, strict=True) if groups.of(anchor) in wanted]
 
 
+class Islands:
+    """The sets of nodes that `groups` does not join to ground, and what acts on each.
+
+    `nodes` gives each island's nodes, with the first element at each. `fed` gives one of the `drivers` that
+    forces a current into the island, and `sensed` an element that its voltage controls.
+    """
+
+    def __init__(self, groups: DisjointSet, elements: Sequence[Element], drivers: Iterable[Element]) -> None:
+        self.nodes: dict[Hashable, dict[str, Element]] = {}
+        self.fed: dict[Hashable, Element] = {}
+        self.sensed: dict[Hashable, Element] = {}
+        for element in elements:
+            for node in element.nodes:
+                if not groups.same(node, GROUND):
+                    self.nodes.setdefault(groups.of(node), {}).setdefault(node, element)
+        for element in drivers:
+            for pair in element.type.driven_pairs(element):
+                self.fed |= {groups.of(node): element for node in floating_ends(groups, *pair)}
+        for element in elements:
+            for control in element.controls:
+                if isinstance(control.signal, Voltage):
+                    for node in floating_ends(groups, control.signal.positive, control.signal.negative):
+                        self.sensed[groups.of(node)] = element
+                        self.nodes.setdefault(groups.of(node), {node: element})
+
+
 def floating_references(elements: Sequence[Element], probes: Iterable[Voltage]) -> set[str]:
     """Return a node to take as 0 V in each island that floats harmlessly, such as an isolated winding.
 
@@ -77,22 +103,8 @@ def floating_references(elements: Sequence[Element], probes: Iterable[Voltage]) 
     both fed and sensed may be held by feedback, and is left to the solver.
     """
     groups = DisjointSet(pair for element in elements for pair in element.type.conducting_pairs(element))
-    islands: dict[Hashable, dict[str, Element]] = {}
-    for element in elements:
-        for node in element.nodes:
-            if not groups.same(node, GROUND):
-                islands.setdefault(groups.of(node), {}).setdefault(node, element)
-
-    fed: dict[Hashable, Element] = {}
-    sensed: dict[Hashable, Element] = {}
-    for element in elements:
-        for pair in element.type.driven_pairs(element):
-            fed |= {groups.of(node): element for node in floating_ends(groups, *pair)}
-        for control in element.controls:
-            if isinstance(control.signal, Voltage):
-                for node in floating_ends(groups, control.signal.positive, control.signal.negative):
-                    sensed[groups.of(node)] = element
-                    islands.setdefault(groups.of(node), {node: element})
+    found = Islands(groups, elements, elements)
+    islands, fed, sensed = found.nodes, found.fed, found.sensed
 
     def no_path(group: Hashable) -> str:
         return f"the island of nodes {listed(islands[group])} has no connection to ground"

@@ -7,10 +7,11 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+from circuitopt.units import PART_UNITS
+
 OTHER = "other"
 KIND_NAMES = {"Ω": "a resistor", "H": "an inductor", "F": "a capacitor"}
 
-_LETTERS = {"R": "Ω", "L": "H", "C": "F"}
 # The letters that start the designators of other parts.
 _OTHER_LETTERS = re.compile(
     "ANT|AE|BAT|BT|BZ|CN|CONN?|CR|CT|CV|D|DS|DZ|F|FB|FER|FID|FL|H|IC|J|JP|K|LD|LDR|LED|LS|M|MH|MOV|NTC|OSC|"
@@ -57,7 +58,7 @@ def reference_letters(cell: str) -> str:
 def kind_of_reference(cell: str) -> str:
     """Return the kind that a standard designator, such as C12 or U3, states."""
     letters = reference_letters(cell)
-    return OTHER if _OTHER_LETTERS.fullmatch(letters) else _LETTERS.get(letters, "")
+    return OTHER if _OTHER_LETTERS.fullmatch(letters) else PART_UNITS.get(letters, "")
 
 
 def kind_of_name(cell: str) -> str:
@@ -66,7 +67,7 @@ def kind_of_name(cell: str) -> str:
         return ""
     if _OTHER_LETTERS.fullmatch(found[1]):
         return OTHER
-    return kind_in_words(found[1]) or _LETTERS[cell[0]]
+    return kind_in_words(found[1]) or PART_UNITS[cell[0]]
 
 
 def count_passives(cells: Iterable[str]) -> int:
@@ -75,7 +76,7 @@ def count_passives(cells: Iterable[str]) -> int:
     are_drawers = {"A", "B"} <= set(found)  # A1, A2, B1, C1
     if are_drawers or 2 * sum(map(bool, found)) < len(found):
         return 0
-    return len(_LETTERS.keys() & found)
+    return len(PART_UNITS.keys() & found)
 
 
 def is_not_plain(text: str) -> bool:
@@ -95,5 +96,5 @@ def kind_in_words(text: str) -> str:
     if named:
         return next(iter(named)) if len(named) == 1 else ""
     if library := _LIBRARY_NAME.search(text):
-        return _LETTERS[library[1]] if library[1] else kind_in_words(library[2])
+        return PART_UNITS[library[1]] if library[1] else kind_in_words(library[2])
     return ""

@@ -20,7 +20,7 @@ from circuitopt.parts.stock._descriptions import tolerance_in
 from circuitopt.parts.stock._prices import read_price
 from circuitopt.parts.stock._values import Omission, PartValue, ValueReader
 from circuitopt.parts.tables._cells import Column, Row
-from circuitopt.parts.tables._data_files import find_file
+from circuitopt.parts.tables._data_files import FILE_EXTENSION, find_file
 from circuitopt.parts.tables._table import DataTable, read_tables
 from circuitopt.units import parse_quantity, scan
 
@@ -29,7 +29,6 @@ _LEAST_MISREAD_ESR = 1e5  # ohms; capitals turn 120 mOhm into 120 MOHM
 _LETTER_CODES = {"J": "5%", "K": "10%", "M": "20%"}
 # The tighter letters mean picofarads or nanohenries on small capacitors and coils.
 _RESISTOR_LETTER_CODES = _LETTER_CODES | {"B": "0.1%", "C": "0.25%", "D": "0.5%", "F": "1%", "G": "2%"}
-_FILE_NAME = re.compile(r"\.[A-Za-z]\w*$")
 _MOST_NAMED = 5  # rows, in a note on those left out
 
 
@@ -232,7 +231,8 @@ class _RowReader:
         """Read the model that the row names. Rows that name the same one share it."""
         name, subckt, fixture = (self._text(role, row) for role in ("model", "subckt", "fixture"))
         key = name, subckt, fixture
-        if self._values.is_mixed and not (_FILE_NAME.search(name) or os.path.isfile(self._folder / name)):  # noqa: PTH113
+        is_file = FILE_EXTENSION.search(name) or os.path.isfile(self._folder / name)  # noqa: PTH113
+        if self._values.is_mixed and not is_file:
             return None  # in an inventory, "Model" is the maker's name for the part
         if name and key not in self._models:
             path = find_file(name, self._folder, row.origin)

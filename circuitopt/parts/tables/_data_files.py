@@ -9,6 +9,7 @@ from circuitopt._util._files import FilePath, read_document
 from circuitopt.errors import Origin, SpecError, suggest
 from circuitopt.units import plain_text
 
+FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")  # tells a file's name from a number such as 2.2n
 _LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)  # Excel's first line that names the separator
 

@@ -11,9 +11,10 @@ from circuitopt.schematics._cards import CardPiece
 from circuitopt.schematics.kicad._directives import with_nodes
 from circuitopt.schematics.kicad._excerpts import FieldExcerpt
 from circuitopt.schematics.kicad._libraries import SUBCIRCUIT, ModelHeader, ModelLibraries
-from circuitopt.schematics.kicad._passives import UNITS, is_passive_by_reference, passive_value
+from circuitopt.schematics.kicad._passives import is_passive_by_reference, passive_value
 from circuitopt.schematics.kicad._simulation_fields import RAW_SPICE, SimulationFields, UnusableModel
 from circuitopt.schematics.kicad._sources import is_source_by_reference, source_value
+from circuitopt.units import PART_UNITS
 
 _TWO_PINS = ("+", "-")
 _CONTROLLED_PINS = ("+", "-", "c+", "c-")
@@ -103,7 +104,7 @@ class PartCardMaker:
             return self._built_in(fields, _BUILT_IN_MODELS[device, fields.type])
         if device == "K" or fields.type == "MUTUAL":
             return PartCard("K", [_needed(fields, name).as_piece() for name in ("l1", "l2", "k")])
-        if device in UNITS:
+        if device in PART_UNITS:
             return self._passive(fields, device)
         if device in ("V", "I") and fields.type == "=":
             formula = self._formula(_needed(fields, device.lower()))
@@ -137,7 +138,7 @@ class PartCardMaker:
         model = fields.parameters.get("model") or (FieldExcerpt(fields.name) if fields.name else fields.value)
         if not model or not model.text.strip() or not letter.isalpha():
             return None
-        if letter in UNITS and len(fields.nodes) == 2:
+        if letter in PART_UNITS and len(fields.nodes) == 2:
             return self._passive(fields, letter)
         library, name = None, model.text.split()[0]
         if letter in _NEEDS_A_DEFINITION and not model.text.startswith(("%", "[")):

@@ -8,8 +8,8 @@ from circuitopt.schematics._board_values import read_board_value
 from circuitopt.schematics._cards import CardPiece
 from circuitopt.schematics.kicad._excerpts import FieldExcerpt
 from circuitopt.schematics.kicad._simulation_fields import SimulationFields
+from circuitopt.units import PART_UNITS
 
-UNITS = {"R": "Ω", "L": "H", "C": "F"}
 _ATTRIBUTE = re.compile(r"\s+[A-Za-z]\w{0,20}\s*=")
 # Two-pin parts whose references start with R, L or C, but which are none of those.
 _OTHER_REFERENCE = re.compile(r"(?:LED|CON|CONN|CN|CR|RLY)[0-9_]*")
@@ -23,7 +23,7 @@ def is_passive_by_reference(fields: SimulationFields) -> bool:
     """Say whether a part with no simulation fields is an R, L or C."""
     reference = fields.part.reference
     is_other = _OTHER_REFERENCE.fullmatch(reference) or _OTHER_SYMBOL.search(fields.library_id)
-    return reference[0].upper() in UNITS and len(fields.nodes) == 2 and not is_other
+    return reference[0].upper() in PART_UNITS and len(fields.nodes) == 2 and not is_other
 
 
 def passive_value(
@@ -51,7 +51,7 @@ def passive_value(
             return [CardPiece(f"{letter}="), value.as_piece(), *attributes]
         if is_simulation or value.text[0] in "'{" or value.text.lower() in defined:
             return [value.as_text(), *attributes]
-    read = read_board_value(value.text, UNITS[letter])
+    read = read_board_value(value.text, PART_UNITS[letter])
     if not read or not (read.is_sure or is_simulation or stated):
         return []
     if read.value == 0 and letter != "C":
@@ -60,13 +60,13 @@ def passive_value(
         message = f"the M in {fields.part.reference}'s {value.text} is taken as milli, but KiCad reads mega"
         warn(message, fields.part.origin, "Write m for milli, u for micro, or Meg for mega.")
     repeats = [_without_attributes(each, letter)[0] for each in (fields.value, fields.old_model) if each]
-    shown = read_board_value(repeats[0].text, UNITS[letter]) if fields.value else None
+    shown = read_board_value(repeats[0].text, PART_UNITS[letter]) if fields.value else None
     if shown and shown.is_sure and shown.value != read.value:
         message = (
             f"{fields.part.reference} shows {repeats[0].text}, but its model's {value.text} takes effect"
         )
         warn(message, fields.part.origin, "Make the two agree, and both will take a new value.")
-    piece = value.as_part_value(UNITS[letter], repeats)
+    piece = value.as_part_value(PART_UNITS[letter], repeats)
     return [piece, *attributes] if piece else []
 
 

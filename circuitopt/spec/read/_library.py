@@ -1,16 +1,14 @@
 """Finding and reading the files that a mask names: targets, stock lists, models and measured batches."""
 
-import re
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from circuitopt._util._files import files_read
+from circuitopt.parts.tables._data_files import FILE_EXTENSION
 from circuitopt.spec.read._nodes import Node
 
 T = TypeVar("T")
-
-_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
 
 
 class Library:
@@ -45,4 +43,4 @@ def file_and_options(node: Node, options: tuple[str, ...], example: str) -> tupl
 def looks_like_file(node: Node) -> bool:
     """Tell whether a node is more than a number or a keyword: a mapping, or text with an extension."""
     value = node.value
-    return bool(_EXTENSION.search(value)) if isinstance(value, str) else isinstance(value, dict)
+    return bool(FILE_EXTENSION.search(value)) if isinstance(value, str) else isinstance(value, dict)
