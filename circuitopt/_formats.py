@@ -2,6 +2,7 @@
 
 This module lies above every package that implements a format. A new format is one entry in `_FORMATS`: its
 reader leaves a `Source` on the circuit, and that source later writes new values back into the user's file.
+The schematics' readers and writers are imported on first use, so that a netlist does not wait for them.
 """
 
 import os
@@ -27,10 +28,6 @@ from circuitopt.schematics._board_writing import (
     with_all_parts,
 )
 from circuitopt.schematics._source import SchematicSource
-from circuitopt.schematics.drawing._asc import draw_asc
-from circuitopt.schematics.drawing._kicad import draw_kicad
-from circuitopt.schematics.kicad._reader import read_kicad
-from circuitopt.schematics.ltspice._reader import read_asc
 
 
 class CircuitFormat(NamedTuple):
@@ -41,11 +38,35 @@ class CircuitFormat(NamedTuple):
     compose: Callable[[Circuit], Document]  # makes a new file for a circuit that came from elsewhere
 
 
+def _read_asc(path: FilePath, dialect: str | None, library: Sequence[Path]) -> Circuit:
+    from circuitopt.schematics.ltspice._reader import read_asc
+
+    return read_asc(path, dialect, library)
+
+
+def _draw_asc(circuit: Circuit) -> Document:
+    from circuitopt.schematics.drawing._asc import draw_asc
+
+    return draw_asc(circuit)
+
+
+def _read_kicad(path: FilePath, dialect: str | None, library: Sequence[Path]) -> Circuit:
+    from circuitopt.schematics.kicad._reader import read_kicad
+
+    return read_kicad(path, dialect, library)
+
+
+def _draw_kicad(circuit: Circuit) -> Document:
+    from circuitopt.schematics.drawing._kicad import draw_kicad
+
+    return draw_kicad(circuit)
+
+
 _SPICE = CircuitFormat(NETLIST, read_deck, plain_deck)
 _FORMATS = (
     _SPICE,
-    CircuitFormat(LTSPICE_SCHEMATIC, read_asc, draw_asc),
-    CircuitFormat(KICAD_SCHEMATIC, read_kicad, draw_kicad),
+    CircuitFormat(LTSPICE_SCHEMATIC, _read_asc, _draw_asc),
+    CircuitFormat(KICAD_SCHEMATIC, _read_kicad, _draw_kicad),
 )
 
 

@@ -13,6 +13,9 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -31,6 +34,25 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _CacheReader(FunctionCache):  # type: ignore[misc]
+    """A function's cache, which is read without loading Numba's compiler.
+
+    Before Numba itself looks into the cache, it imports its versions of all of NumPy and Python. That takes
+    0.2 s, and only compiling needs them.
+    """
+
+    def load_into(self, kernel: Any, signature: str) -> bool:
+        """Give the kernel its cached machine code, and tell whether that worked."""
+        # These are Numba's internals. If a release changes them, the caller reads the cache the slow way.
+        with suppress(Exception), global_compiler_lock:
+            rtsys.initialize(kernel.targetctx)  # the memory management, which the machine code calls
+            if cached := self._load_overload(signature, kernel.targetctx):
+                kernel.targetctx.insert_user_function(cached.entry_point, cached.fndesc, [cached.library])
+                kernel.add_overload(cached)
+                return True
+        return False
+
+
 def compiled(function: Callable[..., Any], signature: str, name: str = "") -> Any:
     """Compile a function, or load it from the cache. With a `name`, compiling is announced.
 
@@ -44,6 +66,8 @@ def compiled(function: Callable[..., Any], signature: str, name: str = "") -> An
         with suppress(Exception):
             kernel = cached_jit(function)
             _remove_changed_code(kernel)
+            if _CacheReader(function).load_into(kernel, signature):
+                return kernel
             try:
                 kernel.compile(signature)
             except Exception:
