@@ -99,6 +99,7 @@ _yield_method_flag = click.option(
 @click.option(
     "--goal", type=click.Choice(["margin", "yield"]), help="[default: yield if a part has a tolerance]"
 )
+@click.option("--prove", is_flag=True, help="Go on until no values on offer can have a greater margin.")
 @click.option(
     "--method", default="auto", metavar="NAME", help="One of `circuitopt methods`.  [default: auto]"
 )

@@ -13,12 +13,14 @@ from circuitopt.design._search import NearestFirst, Search
 from circuitopt.design._selection import GOALS, CandidateSelector, is_legal
 from circuitopt.design._start import starting_design
 from circuitopt.design.centering._centering import CENTERING_METHODS, Centering
+from circuitopt.design.exact._proof import ExactSearch, Proof
 from circuitopt.errors import CircuitOptError, suggest
 from circuitopt.margins._objective import for_limits
 from circuitopt.margins.slips._review import warn_of_slips
 from circuitopt.model._model import Model
 from circuitopt.model.board._assembly import assembled
 from circuitopt.optimizers._core._method import Optimizer
+from circuitopt.optimizers._methods._auto import Auto
 from circuitopt.optimizers._registry import choose_method
 from circuitopt.runtime._run_control import Progress, RunControl
 from circuitopt.runtime._workers import Workers
@@ -33,6 +35,7 @@ def optimize(
     spec: Spec,
     *,
     goal: str | None = None,
+    prove: bool = False,
     continuous: bool = False,
     method: str | Optimizer = "auto",
     alternatives: int = 0,
@@ -58,6 +61,9 @@ def optimize(
         The mask: the requirements, and the rules for the parts.
     goal : {"yield", "margin"}, optional
         What is maximised. The default is the yield if any part has a tolerance, and otherwise the margin.
+    prove : bool
+        Whether to go on until no combination of the values on offer can have a greater margin, which is then
+        the goal. The result's `proven` and `bound` say what was shown.
     continuous : bool
         Whether to ignore the series and stock lists, and allow any value in range.
     method : str or Optimizer
@@ -105,6 +111,11 @@ def optimize(
     check_count("alternatives", alternatives or 1)
     check_count("budget", 1 if budget is None else budget)
     check_choice("goal", goal or GOALS[0], GOALS)
+    if prove and goal == "yield":
+        hint = "Write --goal margin, or leave out --prove."
+        raise CircuitOptError("a yield is an estimate, so only the best margin can be proven", hint=hint)
+    if prove:
+        goal = "margin"
     optimizer, control = choose_method(method), RunControl(time_limit, progress=progress)
     circuit = assembled(circuit, spec)
     warn_of_slips(circuit, spec)
@@ -117,11 +128,14 @@ def optimize(
         model = model.with_spec(for_limits(spec))
     with Workers(jobs, scheduler) as workers:
         builder = ResultBuilder(model, int(samples), seed, workers, control)
+        is_default_for_margin = not centering and isinstance(optimizer, Auto)
+        exact = ExactSearch(builder, control, prove) if prove or is_default_for_margin else None
         outcomes = run_searches(Search(model, optimizer, centering, seed), runs, budget, workers, control)
+        outcomes, proof = exact(outcomes, budget, workers) if exact else (outcomes, Proof())
         selector = CandidateSelector(builder, outcomes, start, control, bool(centering))
         if centering and start.meets_spec and is_legal(model):
             selector.keep_a_better_start(lead_needed=-2)
-        return selector.result(optimizer.name, alternatives)
+        return proof.applied_to(selector.result(optimizer.name, alternatives))
 
 
 def center(

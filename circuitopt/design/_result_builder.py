@@ -89,6 +89,12 @@ class DesignResult(ProductionResult):
         Why the mask is missed, if it is.
     error : float or None
         For a least-squares or least-pth fit, the p-th root of the mean p-th power of the weighted errors.
+    proven : bool
+        Whether it was shown that no combination of the values on offer has a greater `margin`.
+    bound : float or None
+        A margin that no stable combination within the constraints exceeds, or None if none is known.
+    combinations : int or None
+        The number of combinations for which `bound` holds.
     """
 
     values: Mapping[str, float]
@@ -101,6 +107,9 @@ class DesignResult(ProductionResult):
     alternatives: tuple[Stage, ...] = ()
     obstacles: Obstacles | None = None
     error: float | None = None
+    proven: bool = False
+    bound: float | None = None
+    combinations: int | None = None
 
 
 class ResultBuilder:

@@ -59,6 +59,14 @@ class Criterion(ABC):
         """Compute a margin of which only the sign must be right, for counting the units that pass."""
         return self.margin(response)
 
+    def upper_bound(self, values: Floats, freq_hz: Floats) -> Floats:
+        """Bound each row's margin from above, by its `values` [row, point] at only some of the frequencies.
+
+        Proofs rest on this, so it must hold whatever the values elsewhere. A NaN is a value that is not
+        known, or a bound that is not. By default nothing is bounded, and a proof checks each design in full.
+        """
+        return np.full(len(values), np.inf)
+
     @abstractmethod
     def gradient(self, response: Response) -> Floats:
         """Compute the margin's gradient as [wanted, row]. The response has the frequencies that set it."""

@@ -33,6 +33,11 @@ class LimitCriterion(Criterion):
         (least,) = response.least_slacks([self._limit])
         return Margin(least.slack, least.floor, least.freq_hz[:, None])
 
+    def upper_bound(self, values: Floats, freq_hz: Floats) -> Floats:
+        """Return the least slack at these frequencies, which further ones can only lower."""
+        bound = self._limit.bound(freq_hz)
+        return np.asarray(np.fmin.reduce(values - bound if self._limit.sign > 0 else bound - values, axis=1))
+
     def gradient(self, response: Response) -> Floats:
         return response.slack_gradient(self._limit)
 

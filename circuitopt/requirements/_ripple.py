@@ -52,6 +52,13 @@ class RippleCriterion(Criterion):
         least[np.isnan(least)], floor[np.isnan(floor)] = -np.inf, -np.inf
         return Margin(least, floor, np.column_stack([trough.freq_hz, peak.freq_hz]))
 
+    def upper_bound(self, values: Floats, freq_hz: Floats) -> Floats:
+        """Return the margin at these frequencies. Further ones can only move the extremes apart."""
+        if self._share > 2:  # then the allowance could grow faster than the ripple
+            return super().upper_bound(values, freq_hz)
+        lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        return np.asarray(self._allowed(lowest, highest) - (highest - lowest))
+
     def gradient(self, response: Response) -> Floats:
         of_lowest, of_highest = response.slack_gradient(_TROUGH), -response.slack_gradient(_PEAK)
         middle_sign = np.sign(response.values.min(axis=1) + response.values.max(axis=1))

@@ -39,6 +39,7 @@ def fields(result: CheckResult) -> dict[str, Any]:
         found |= attributes(
             result, "values evaluations stages goal method history alternatives obstacles error"
         )
+        found |= attributes(result, "proven bound combinations")
     if isinstance(result, ToleranceResult):
         found |= attributes(result, "tolerances prices cost wanted_yield achieved trade_off")
         if result.wanted_yield is None:
@@ -59,13 +60,16 @@ def blocks(result: CheckResult) -> list[Block]:
 
 
 def remarks(result: CheckResult) -> list[str]:
-    """Return the notes, the error of a fit, the reason for an early stop, and the broken constraints."""
+    """Return the notes, the error of a fit, a proof, the reason for an early stop, and broken constraints."""
     lines = list(result.notes)
     if isinstance(result, DesignResult) and result.error is not None:
         power, units = result.spec.objective.p, {r.unit for r in result.requirements if r.weight == 1}
         unit = units.pop() if len(units) == 1 and all(r.weight == 1 for r in result.requirements) else ""
         kind = "Root mean square" if power == 2 else f"Least-{power:g} mean"
         lines.append(f"{kind} error {signed(result.error, unit)[1:]}.")
+    if isinstance(result, DesignResult) and result.proven and (count := result.combinations or 0) > 1:
+        claim = "has a greater margin" if result.margin >= 0 else "meets the mask, or comes nearer"
+        lines.append(f"Proven: none of the {count:,} combinations of the values on offer {claim}.")
     if stopped := getattr(result, "stopped", None):
         lines.append(f"Stopped early ({stopped}).")
     return lines + [f"Constraint not met: {text}" for text in result.broken_constraints]
