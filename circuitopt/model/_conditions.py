@@ -70,6 +70,10 @@ class Conditions:
         if self.settings == [REFERENCE_CONDITION]:
             return inputs
         table = self._table if only is None else self._table[only]
+        if len(table) == 1:  # a plain copy keeps each input's column together, as the solvers take it
+            rows = inputs.copy(order="K")
+            rows[:, self.columns] = table
+            return rows
         rows = np.repeat(inputs, len(table), axis=0)
         rows[:, self.columns] = np.tile(table, (len(inputs), 1))
         return rows

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitopt._util._arrays import Flags, Floats, Ints
-from circuitopt.design.exact._bounds import MarginBounds, Screen
+from circuitopt.design.exact._bounds import CHECK_COST, MarginBounds, Screen
 from circuitopt.design.exact._combinations import Combinations
 from circuitopt.errors import AnalysisError
 from circuitopt.margins._check import CheckResult, model_of
@@ -26,7 +26,6 @@ from circuitopt.runtime._run_control import RunControl
 from circuitopt.runtime._stopping import checkpoint
 from circuitopt.runtime._workers import Workers
 
-_CHECK_COST = 2e7  # of one full check, in the units of a screen's cost
 _SAMPLE = 2048  # combinations on which the screens are chosen
 _FIRST_TRIED = 24  # of the sample, which may raise the best margin before the work is estimated
 _MOST_CHOSEN = 12  # screens of a few frequencies
@@ -140,7 +139,7 @@ class Enumeration:
         if number == self.best or (number in self._checked and not wins_ties):
             return []
         self._checked.add(number)
-        self._work += _CHECK_COST
+        self._work += CHECK_COST
         try:
             design = self._check(self._combinations.values(np.array([number]))[0])
         except AnalysisError:  # `check` gives it no margin
@@ -152,12 +151,19 @@ class Enumeration:
         if margin > self.margin or (wins_ties and math.isclose(margin, self.margin, rel_tol=1e-10)):
             self.best, self.margin = number, margin
             self._screens = []
-        if wins_ties or not any(tightest == own for own, _ in self._bounds.sampled):
+        return [] if wins_ties else self._learn(design, tightest)
+
+    def _learn(self, design: CheckResult, tightest: int) -> list[Screen]:
+        """Keep the frequencies at which a requirement sets a design's margin, and return their screen."""
+        if design.spec.requirements[tightest].figures:
             return []
         worst = worst_points(model_of(design), model_of(design).evaluator.nominal)[tightest]
         known = self._worst_hz.get(tightest, np.empty(0))
         self._worst_hz[tightest] = np.append(worst.setting_hz, known)[:_FREQUENCIES_KEPT]
-        return [self._bounds.at(tightest, worst.condition, worst.setting_hz)]
+        bounds, pair = self._bounds, (tightest, worst.condition)
+        if pair in bounds.costly:
+            return [bounds.costly_screen(*pair, worst.setting_hz)]
+        return [bounds.cheap_screen(*pair, worst.setting_hz)] if pair in bounds.cheap else []
 
     def _screened(
         self, screens: Sequence[Screen], numbers: Ints, bounds: Floats | None = None, ranked: bool = False
@@ -192,7 +198,7 @@ class Enumeration:
 
         Each next one is that which rules out the most of the rest for its cost. Whole grids follow them.
         """
-        bounds, first = self._bounds, self._bounds.first_screens()
+        bounds, first = self._bounds, self._bounds.constraint_screens()
         allowed = self._screened(first, self._sample)
         options, rules_out = self._options(allowed.numbers)
         costs = np.array([option.cost for option in options])
@@ -204,11 +210,12 @@ class Enumeration:
                 break
             chosen.append(options[gains.argmax()])
             is_left &= ~rules_out[gains.argmax()]
-        chosen += [bounds.at(n, condition, self._grid(n)) for n, condition in bounds.sampled]
-        chosen += [bounds.at(n, condition, bounds.dense_grid(n)) for n, condition in bounds.sampled]
+        chosen += [bounds.cheap_screen(n, condition, self._grid(n)) for n, condition in bounds.cheap]
+        chosen += [bounds.cheap_screen(n, condition, bounds.dense_grid(n)) for n, condition in bounds.cheap]
         left = self._screened(chosen, allowed.numbers)
-        last = bounds.last_screens()
-        cost_after = sum(screen.cost for screen in last) + (0 if bounds.is_complete else _CHECK_COST)
+        costly = [bounds.costly_screen(n, condition, self._grid(n)) for n, condition in bounds.costly]
+        last = sorted([*bounds.stability_screens(), *costly], key=lambda screen: screen.cost)
+        cost_after = sum(screen.cost for screen in last) + (0 if bounds.is_complete else CHECK_COST)
         work = allowed.work + left.work + cost_after * len(left.numbers)
         self._screens, self._cost = [*first, *chosen, *last], max(work / len(self._sample), bounds.cost(1))
         return left
@@ -221,14 +228,14 @@ class Enumeration:
         """Return screens of a few frequencies, and which of these combinations each one rules out."""
         bounds, inputs = self._bounds, self._combinations.inputs(numbers)
         options, rules_out = [], []
-        for requirement, condition in bounds.sampled if len(numbers) else ():
+        for requirement, condition in bounds.cheap if len(numbers) else ():
             grid = self._grid(requirement)
             try:
                 values = bounds.values(requirement, condition, grid, inputs)
             except AnalysisError:  # the whole grids will still screen it
                 continue
             for points in _subsets(len(grid)):
-                options.append(bounds.at(requirement, condition, grid[points]))
+                options.append(bounds.cheap_screen(requirement, condition, grid[points]))
                 rules_out.append(
                     bounds.from_values(requirement, values[:, points], grid[points]) <= self.margin
                 )

@@ -29,7 +29,6 @@ _MOST_UNASKED = 30_000_000  # combinations
 _UNASKED_WORK, _UNASKED_WORK_EACH = 4e8, 250.0  # allowed for any problem, and for each combination
 _OVERRUN = 3  # times the work allowed, at which an enumeration that nobody asked for is given up
 _LONG, _HOPELESS = 60 * _WORK_A_SECOND, 86_400 * _WORK_A_SECOND
-_TYPICAL_SCREENS = 1.5  # that a combination goes through
 _SHARE_OF_TIME = 0.9  # of what a time limit leaves; the rest is for verifying the result
 _SAME_MARGIN = 1e-9  # relative
 _UNITS_OF_TIME = {"years": 365 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
@@ -72,10 +71,7 @@ class ExactSearch:
         self._announced = 0.0
         self._obstacle = self._lasting_obstacle()
         if not self._obstacle:
-            cheapest = self._bounds.cost(1) * _TYPICAL_SCREENS
-            if not self._bounds.sampled:
-                cheapest = max([cheapest, *(screen.cost for screen in self._bounds.last_screens())])
-            self._obstacle = self._weigh(cheapest * min(self._combinations.count, 10**300))
+            self._obstacle = self._weigh(self._bounds.least_cost() * min(self._combinations.count, 10**250))
 
     def _lasting_obstacle(self) -> str:
         """Return why no amount of work would give a proof, or nothing."""
