@@ -1,24 +1,30 @@
 """The least margin of each criterion on fixed frequency grids, for many built units at once.
 
-This is the inner loop of Monte Carlo and of design centering. A measure in dB is computed as a power,
-|x|², and compared with limits that were converted beforehand, which spares a logarithm at each frequency.
+This is the inner loop of Monte Carlo and of design centering. A requirement is judged on scanned responses if
+it can be, and on stored ones otherwise. So is each row that a scan leaves in doubt.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from circuitopt._util._arrays import Floats, Ints
-from circuitopt.circuit.expr._measure import as_power
 from circuitopt.margins._frequency_grids import joined
+from circuitopt.margins._grid_responses import (
+    LANES_OF_FIGURES,
+    ScannedResponses,
+    StoredResponses,
+    requirement_grids,
+    without_values,
+)
 from circuitopt.model._model import Model
-from circuitopt.requirements._response import LeastSlack, OneSidedLimit, Response
+from circuitopt.requirements._criterion import Margin
+from circuitopt.requirements._response import Response
 from circuitopt.requirements._stability import DAMPING_SCALE
 
-_LANES_AT_ONCE = 420_000  # rows times frequencies; with fewer, the threads wait for the interpreter
-_LANES_OF_FIGURES = 128  # about how many frequencies the figures of a mask solve for each row
-_ROW_STEP = 128  # a multiple of this many rows fills the kernel's blocks exactly
+TYPICAL_ROWS = 32  # that show which requirements can be scanned
+_DOUBTFUL_DB = 4e-7  # the bound on a scan's error, for a margin that is the difference of two levels
 _ORDINARY_WORK = 2000  # frequencies times parts, up to which a search can afford its full effort
 _COSTLY_EFFORT = 0.2  # the share of that which is left when every row needs its poles or its figures
 
@@ -31,52 +37,12 @@ class RowMargins(NamedTuple):
     freq_hz: list[Floats]  # for each criterion, [row, point]: the frequencies that set the margin
 
 
-class _RequirementGrid:
-    """The frequencies of one requirement, with each of its limits as a linear function of the reading."""
+class _Sources(NamedTuple):
+    """Where the responses come from."""
 
-    def __init__(self, freq_hz: Floats, is_power: bool) -> None:
-        self.freq_hz, self.is_power = freq_hz, is_power
-        self._linear: dict[OneSidedLimit, tuple[Floats, Floats]] = {}
-
-    def gain_and_offset(self, limit: OneSidedLimit) -> tuple[Floats, Floats]:
-        """Return a and b such that a · reading + b rises with the slack. A power is divided by its limit."""
-        if limit not in self._linear:
-            zeros = np.zeros(len(self.freq_hz))
-            bound = limit.bound(self.freq_hz) + zeros
-            if self.is_power:
-                gain, offset = 10 ** (-np.clip(bound, -3000, 3000) / 10), zeros
-            else:
-                gain, offset = zeros + 1, -bound
-            self._linear[limit] = limit.sign * gain, limit.sign * offset
-        return self._linear[limit]
-
-
-class _CompiledResponse(Response):
-    """A response whose least slacks come from a compiled loop. With `floors`, so do their floors."""
-
-    def __init__(self, inputs: Floats, grid: _RequirementGrid, readings: Floats, floors: bool) -> None:
-        super().__init__(inputs, grid.freq_hz, readings)
-        self._grid, self._floors = grid, floors
-
-    @property
-    def values(self) -> Floats:
-        return 10 * np.log10(self._values) if self._grid.is_power else self._values
-
-    def least_slacks(
-        self, limits: Sequence[OneSidedLimit], allowance: Floats | float = 0.0
-    ) -> list[LeastSlack]:
-        from circuitopt.analysis.jit._least import least_over_rows
-
-        readings, found = np.ascontiguousarray(self._values.T), []
-        for limit in limits:
-            slacks, where = np.empty((2, len(self.inputs))), np.empty(len(self.inputs), np.intp)
-            gain, offset = self._grid.gain_and_offset(limit)
-            least_over_rows(readings, gain, offset, self._floors, slacks[0], where, slacks[1])
-            slacks = slacks if self._floors else slacks[:1]
-            if self._grid.is_power:
-                slacks = 10 * limit.sign * np.log10(np.maximum(limit.sign * slacks, 0))
-            found.append(LeastSlack(slacks[0], slacks[-1], self.freq_hz[where]))
-        return found
+    scanned: ScannedResponses
+    stored: StoredResponses  # for the other requirements
+    again: StoredResponses  # for the rows that the scan leaves in doubt
 
 
 class LeastMargins:
@@ -85,6 +51,7 @@ class LeastMargins:
     `owners` has the number of each criterion's requirement, and `scales` a notable change of it.
     With `with_stability`, the damping of the least damped pole is one more criterion, the last.
     With `for_search`, a margin that jumps is replaced by a continuous one of the same sign.
+    `typical` gives a few rows like those to come. Without it, they are taken from the first that are judged.
     """
 
     def __init__(
@@ -93,24 +60,22 @@ class LeastMargins:
         grids: Mapping[int, Floats],
         with_stability: bool = False,
         for_search: bool = False,
+        typical: Callable[[], Floats] | None = None,
     ) -> None:
         self.model, self._with_stability = model, with_stability
-        self.freq_hz, places = joined(list(grids.values()))
-        requirements = model.spec.requirements
-        has_figures = any(requirements[number].figures for number in grids)
-        self._only_figures = all(requirements[number].figures for number in grids)
-        self._lanes_per_row = len(self.freq_hz) + (_LANES_OF_FIGURES if has_figures else 0)
-        self._grids = {
-            number: (_RequirementGrid(grid, bool(as_power(requirements[number].measure))), place)
-            for (number, grid), place in zip(grids.items(), places, strict=True)
-        }
+        self._for_search, self._typical = for_search, typical
+        self.freq_hz, _ = joined(list(grids.values()))
+        has_figures = any(model.spec.requirements[number].figures for number in grids)
+        self._lanes_per_row = len(self.freq_hz) + (LANES_OF_FIGURES if has_figures else 0)
+        self._grids = requirement_grids(model, grids)
+        self._sources: dict[tuple[bool, bool], _Sources] = {}
         self.owners = [number for number in grids for _ in model.criteria[number]]
         self._stated_by = tuple(self.owners)  # without stability, which holds in every state
         self._criteria = [criterion for number in grids for criterion in model.criteria[number]]
         if for_search:
             self._criteria = [criterion.for_search() for criterion in self._criteria]
         self.scales = model.scales[self.owners]
-        if with_stability:  # it looks only at the inputs, so any requirement's response serves it
+        if with_stability:
             self.owners.append(self.owners[-1])
             self._criteria.append(model.stability_criterion)
             self.scales = np.append(self.scales, DAMPING_SCALE)
@@ -126,18 +91,19 @@ class LeastMargins:
         """Compute the margins of inputs [row, input]. Without `floors`, each floor is just the margin.
 
         A margin is infinite in a state in which its requirement does not hold. In a row with no operating
-        point it is infinitely negative. With `signs_only`, the size of a margin may be a rough one.
+        point it is infinitely negative. With `signs_only`, the size of a margin may be a rough one, and its
+        frequencies may be NaN.
         """
-        step = max(_ROW_STEP, _LANES_AT_ONCE // self._lanes_per_row // _ROW_STEP * _ROW_STEP)
-        judges = [each.verdict_margin if signs_only else each.margin for each in self._criteria]
-        batches = []
-        for first in range(0, len(inputs), step):
-            responses = self._responses(inputs[first : first + step], floors)
-            pairs = zip(judges, self.owners, strict=True)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                batches.append([judge(responses[number]) for judge, number in pairs])
-        by_criterion = [map(np.concatenate, zip(*parts, strict=True)) for parts in zip(*batches, strict=True)]
-        least, floor, freq_hz = zip(*by_criterion, strict=True)
+        scanned, stored, again = self._sources_for(inputs, floors, signs_only)
+        by_criterion = self._judged(inputs, scanned, signs_only)
+        if len(doubtful := self._in_doubt(by_criterion)):
+            for n, better in self._judged(inputs[doubtful], again, signs_only).items():
+                for old, new in zip(by_criterion[n], better, strict=True):
+                    old[doubtful] = new
+        by_criterion |= self._judged(inputs, stored, signs_only)
+        if self._with_stability:
+            by_criterion[len(self._stated_by)] = self._criteria[-1].margin(without_values(inputs))
+        least, floor, freq_hz = zip(*(by_criterion[n] for n in range(len(self._criteria))), strict=True)
         found = RowMargins(np.array(least), np.array(floor), list(freq_hz))
         for n, number in enumerate(self._stated_by if self.model.conditions.states else ()):
             elsewhere = ~self.model.conditions.is_judged(number, inputs)
@@ -147,16 +113,41 @@ class LeastMargins:
             found.margins[:, lacking] = found.floors[:, lacking] = -np.inf
         return found
 
-    def _responses(self, inputs: Floats, floors: bool) -> dict[int, Response]:
-        if self._only_figures:  # they solve the circuit themselves
-            return dict.fromkeys(self._grids, Response(inputs, np.empty(0), np.empty((len(inputs), 0))))
-        readings = self.model.power_evaluator.evaluate(inputs, self.freq_hz, compiled=True).values
-        responses: dict[int, Response] = {}
-        for number, (grid, place) in self._grids.items():
-            requirement = self.model.spec.requirements[number]
-            observed = requirement.observed(readings[number][:, place], grid.freq_hz)
-            responses[number] = _CompiledResponse(inputs, grid, observed, floors and bool(requirement.band))
-        return responses
+    def _sources_for(self, inputs: Floats, floors: bool, signs_only: bool) -> _Sources:
+        """Share the requirements among the sources of responses, once for each kind of call."""
+        if (floors, signs_only) not in self._sources:
+            typical = self._typical or (lambda: inputs[:: max(1, len(inputs) // TYPICAL_ROWS)])
+            scanned = ScannedResponses(self.model, self._grids, typical, floors, located=not signs_only)
+            own = {n: grid for n, grid in self._grids.items() if n in scanned.numbers}
+            others = {n: grid for n, grid in self._grids.items() if n not in own}
+            stored, again = (StoredResponses(self.model, grids, floors) for grids in (others, own))
+            self._sources[floors, signs_only] = _Sources(scanned, stored, again)
+        return self._sources[floors, signs_only]
+
+    def _judged(
+        self, inputs: Floats, source: ScannedResponses | StoredResponses, signs_only: bool
+    ) -> dict[int, Margin]:
+        """Compute the margin of each criterion, by its number, whose requirement the source serves."""
+        batches: dict[int, list[Margin]] = {
+            n: [] for n, each in enumerate(self._stated_by) if each in source.numbers
+        }
+        for first in range(0, len(inputs) if batches else 0, source.rows_at_once):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                responses = source(inputs[first : first + source.rows_at_once])
+                for n, margins in batches.items():
+                    judge = self._criteria[n].verdict_margin if signs_only else self._criteria[n].margin
+                    margins.append(judge(responses[self.owners[n]]))
+        return {n: Margin(*map(np.concatenate, zip(*parts, strict=True))) for n, parts in batches.items()}
+
+    def _in_doubt(self, scanned: Mapping[int, Margin]) -> Ints:
+        """Return the rows that a scan flagged, and those whose verdict its rounding might have changed."""
+        is_sure = np.True_
+        for n, margin in scanned.items():
+            size = abs(margin.least)
+            is_sure = is_sure & (size < np.inf)
+            if self._grids[self.owners[n]].is_power and not self._for_search:
+                is_sure = is_sure & (size > _DOUBTFUL_DB)
+        return np.flatnonzero(~is_sure)
 
     def gradients(
         self, inputs: Floats, found: RowMargins, criterion: Ints, row: Ints, wanted: Sequence[str]

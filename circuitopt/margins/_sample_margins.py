@@ -4,7 +4,7 @@ Most units are decided on one grid that all share: their margin there is negativ
 between two points could use it up. Only the others are solved again, at the frequencies of their dips.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from circuitopt._util._arrays import Floats, Ints
 from circuitopt.margins._frequency_grids import fixed_points, shared_grid, starting_grid
-from circuitopt.margins._least_margins import LeastMargins
+from circuitopt.margins._least_margins import TYPICAL_ROWS, LeastMargins
 from circuitopt.margins._refinement import DecidingResponse
 from circuitopt.model._model import Limits, Model
 from circuitopt.requirements._requirement import Requirement
@@ -54,13 +54,19 @@ class SampleMargins:
     """
 
     def __init__(self, model: Model, values: Floats, limits: Limits) -> None:
-        self._model, self._limits = model, limits
+        self._model, self._values, self._limits = model, values, limits
         self._nominal, holds = model.conditions.expand(model.inputs(values[None])), model.conditions.holds
         self._states = [
-            _OneState(model, own, _band_groups(model, numbers, self._nominal[own], limits))
+            _OneState(model, own, _band_groups(model, numbers, self._nominal[own], limits), self._typical)
             for own in model.conditions.by_state()
             if (numbers := np.flatnonzero(holds[:, own[0]]).tolist())
         ]
+
+    def _typical(self) -> Floats:
+        """Return the inputs of a few built units, which are the same wherever this design is judged."""
+        shape = TYPICAL_ROWS, len(self._model.variation.random_variables)
+        deviates = np.random.default_rng(0).uniform(-1, 1, shape)
+        return self._model.sample_inputs(self._values[None], deviates, self._limits)
 
     @cached_property
     def grids(self) -> dict[int, Floats]:
@@ -87,10 +93,16 @@ class SampleMargins:
 class _OneState:
     """The margins under the `conditions` of one state. Those of requirements in no group are infinite."""
 
-    def __init__(self, model: Model, conditions: Ints, groups: list[_BandGroup]) -> None:
+    def __init__(
+        self, model: Model, conditions: Ints, groups: list[_BandGroup], typical: Callable[[], Floats]
+    ) -> None:
         self._model, self._conditions, self._groups = model, conditions, groups
         self.grids = _grids(groups)
-        self._on_grids = LeastMargins(model, self.grids) if self.grids else None
+        self._on_grids = None
+        if self.grids:
+            self._on_grids = LeastMargins(
+                model, self.grids, typical=lambda: model.conditions.expand(typical(), conditions)
+            )
 
     def margins(self, samples: Floats, levels: Floats, signs_only: bool = False) -> Floats:
         inputs, count = self._model.conditions.expand(samples, self._conditions), len(levels)

@@ -14,7 +14,7 @@ import numpy as np
 
 from circuitopt._util._arrays import Floats
 from circuitopt.requirements._requirement import Requirement
-from circuitopt.requirements._response import Response
+from circuitopt.requirements._response import OneSidedLimit, Response
 
 
 class Margin(NamedTuple):
@@ -50,6 +50,14 @@ class Criterion(ABC):
     def stated_by(cls, requirement: Requirement) -> Sequence[Criterion]:
         """Return the criteria of this kind that a requirement states."""
         return [cls(allowance) for key, allowance in requirement.allowances.items() if key == cls.key]
+
+    @property
+    def limits(self) -> Sequence[OneSidedLimit] | None:
+        """The limits whose least slacks are all that `margin` asks of a response, or None if it asks more.
+
+        With them, built units are judged without storing their responses, which is much quicker.
+        """
+        return None
 
     @abstractmethod
     def margin(self, response: Response) -> Margin:

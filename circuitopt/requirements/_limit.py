@@ -29,6 +29,10 @@ class LimitCriterion(Criterion):
     def stated_by(cls, requirement: Requirement) -> list[Criterion]:
         return [cls(limit) for limit in one_sided_limits(requirement)]
 
+    @property
+    def limits(self) -> list[OneSidedLimit]:
+        return [self._limit]
+
     def margin(self, response: Response) -> Margin:
         (least,) = response.least_slacks([self._limit])
         return Margin(least.slack, least.floor, least.freq_hz[:, None])

@@ -32,6 +32,10 @@ class RippleCriterion(Criterion):
             return super().stated_by(requirement)
         return [cls(share=requirement.ripple_share)]
 
+    @property
+    def limits(self) -> list[OneSidedLimit]:
+        return [_TROUGH, _PEAK]
+
     def _allowed(self, lowest: Floats, highest: Floats) -> Floats | float:
         return self._share * abs(lowest + highest) / 2 if self._share else self.allowance
 

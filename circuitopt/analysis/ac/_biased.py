@@ -42,6 +42,10 @@ class BiasedEvaluator(ResponseEvaluator):
         solvers = (partial(each._with_shift, wanted=wanted, compiled=True) for each in (evaluator, self))
         return held.solve(values, freq_hz, *solvers)
 
+    def scanned_output(self, measure: int) -> int | None:
+        """Return None if a bias is held, since the rows then go to two different circuits."""
+        return None if self._held else super().scanned_output(measure)
+
     def _with_shift(self, values: Floats, freq_hz: Floats, wanted: Sequence[str], compiled: bool) -> Solution:
         """Solve this evaluator's own circuit, and add the shift of the bias to the gradients."""
         if not (self._bias and self._controls and wanted):

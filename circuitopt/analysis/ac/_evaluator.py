@@ -8,7 +8,7 @@ then unwrapped, and the formulas and the chain rule are applied in NumPy.
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,10 @@ from circuitopt.circuit.expr._measure import Measure
 from circuitopt.circuit.expr._noise import NOISE, NOISE_FIGURE
 from circuitopt.errors import Origin
 
+if TYPE_CHECKING:
+    from circuitopt.analysis.ac._scanners import Scanners
+
+_SCANNED_FUNCTIONS = ("db", "abs", "real", "imag")
 # For each function of a signal in a measure, the function that the solver applies for it.
 _READING_FUNCTIONS = {"db": "db", "abs": "abs", "vswr": "abs", "phase": "arg", "real": "real", "imag": "imag"}
 
@@ -182,6 +186,25 @@ class ResponseEvaluator:
             result.values.append(value)
             result.gradients.append(gradient)
         return result
+
+    def scanned_output(self, measure: int) -> int | None:
+        """Return the number of the solver's output that is this measure, for `scanners`.
+
+        It is None if the measure takes further steps after the solve, such as the unwrapping of a phase.
+        """
+        formula = self._formulas[measure]
+        if not isinstance(formula, Name):
+            return None
+        number = self._keys.index(formula.key)
+        output = self.nodal.setup.outputs[number]
+        return number if isinstance(output, Call) and output.function in _SCANNED_FUNCTIONS else None
+
+    @cached_property
+    def scanners(self) -> "Scanners":
+        """The compiled programs that find the least of an output over frequency, for many samples."""
+        from circuitopt.analysis.ac._scanners import Scanners
+
+        return Scanners(self.nodal, self._fallback_solver((), compiled=True).first_on_tape)
 
     def _fallback_solver(self, wanted: tuple[str, ...], compiled: bool) -> FallbackSolver:
         """Return the solver for these gradients, which is built on first use."""

@@ -62,6 +62,7 @@ class FallbackSolver:
         self._keys = list(nodal.setup.inputs)
         self._compiled = compiled
         self._runners: dict[float | None, Runner | None] = {}
+        self._solver = solver
         self._chosen = self._runners_of(solver) if solver else []
 
     def solve(self, values: Floats, freq_hz: Floats) -> Solution:
@@ -72,6 +73,13 @@ class FallbackSolver:
             at_zero = partial(self._null_limits.resolve_at, 0.0)
             steps = [at_zero, self._in_other_orders, self._null_limits.resolve, self._with_pivoting]
         return self._solved(steps, values, freq_hz)[0]
+
+    @property
+    def first_on_tape(self) -> Solver | None:
+        """The solver that every lane goes to in a compiled run, or None if that one needs arrays."""
+        if self._solver:
+            return None if isinstance(self._chosen[0], OnArrays) else self._solver
+        return self._fixed_order_solver(None)
 
     def _solved(self, steps: Sequence[_Fallback], values: Floats, freq_hz: Floats) -> tuple[Solution, Flags]:
         """Run the first solver. Then take its inaccurate lanes out, and put them through the `steps`."""
@@ -141,10 +149,13 @@ class FallbackSolver:
     def _fixed_order(self, decade: float | None) -> Runner | None:
         """Return elimination in the shortest order (`decade` None) or in a decade's own, if there is one."""
         if decade not in self._runners:
-            light = decade is None and self._compiled and self._nodal.pivot_check_suffices
-            solver = self._nodal.fixed_order(decade, verify=not light)
+            solver = self._fixed_order_solver(decade)
             self._runners[decade] = self._runner(solver) if solver else None
         return self._runners[decade]
+
+    def _fixed_order_solver(self, decade: float | None) -> Solver | None:
+        light = decade is None and self._compiled and self._nodal.pivot_check_suffices
+        return self._nodal.fixed_order(decade, verify=not light)
 
     def _pivoting(self, form: Form) -> Runner:
         """Return sparse LU on the equations in this form."""

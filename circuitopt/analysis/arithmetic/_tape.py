@@ -22,7 +22,7 @@ PER_SAMPLE, PER_FREQUENCY, PER_LANE = 1, 2, 3
 class TapeStep(NamedTuple):
     """One real operation. `operands` are earlier steps, and `varies` is 0 or one of the PER_ constants."""
 
-    op: str  # "constant", "input", "+", "-", "*", "invert", "sqrt", "<", "<=" or "if"
+    op: str  # "constant", "input", "carried", "+", "-", "*", "invert", "sqrt", "<", "<=", "if" or "pick"
     operands: tuple[int, ...]
     varies: int = 0
     constant: float = 0.0
@@ -46,6 +46,11 @@ class Tape:
     def input(self, varies: int) -> int:
         """Add a step whose value is supplied when the tape is run."""
         self.steps.append(TapeStep("input", (), varies))
+        return len(self.steps) - 1
+
+    def carried(self, initial: float) -> int:
+        """Add a step that is carried from each frequency to the next, and is `initial` at the first."""
+        self.steps.append(TapeStep("carried", (), PER_LANE, initial))
         return len(self.steps) - 1
 
     def add(self, a: int, b: int) -> int:
@@ -77,13 +82,13 @@ class Tape:
 
     def sqrt(self, a: int) -> int:
         if self._varies(a):
-            return self._operation("sqrt", self._as_step(a))
+            return self._operation("sqrt", self.as_step(a))
         return self.constant(math.sqrt(self.value(a)) if a >= 0 else math.nan)
 
     def compare(self, op: str, a: int, b: int) -> int:
         """Record 1 if a < b, or with `op` "<=" if a ≤ b, and else 0."""
         if self._varies(a, b):
-            return self._operation(op, self._as_step(a), self._as_step(b))
+            return self._operation(op, self.as_step(a), self.as_step(b))
         holds = self.value(a) < self.value(b) if op == "<" else self.value(a) <= self.value(b)
         return self.one if holds else 0
 
@@ -91,9 +96,15 @@ class Tape:
         """Record `no` where `test` is zero, and else `yes`. The other one may be infinite or undefined."""
         if yes == no or not self._varies(test):
             return yes if test else no
-        return self._operation("if", abs(test), self._as_step(yes), self._as_step(no))
+        return self._operation("if", abs(test), self.as_step(yes), self.as_step(no))
 
-    def _as_step(self, a: int) -> int:
+    def pick(self, a: int, b: int, yes: int, no: int) -> int:
+        """Record `yes` where a < b, and else `no`, as also where a or b is undefined."""
+        if not self._varies(a, b):
+            return yes if self.value(a) < self.value(b) else no
+        return self._operation("pick", *map(self.as_step, (a, b, yes, no)))
+
+    def as_step(self, a: int) -> int:
         """Return a step with the value of a reference, for an operation that cannot pass a sign on."""
         if a >= 0:
             return a
@@ -105,8 +116,9 @@ class Tape:
         """Return the value of a reference to a constant."""
         return _sign(a) * self.steps[abs(a)].constant
 
-    def _varies(self, a: int, b: int = 0, c: int = 0) -> int:
-        return self.steps[abs(a)].varies | self.steps[abs(b)].varies | self.steps[abs(c)].varies
+    def _varies(self, a: int, b: int = 0, c: int = 0, d: int = 0) -> int:
+        steps = self.steps
+        return steps[abs(a)].varies | steps[abs(b)].varies | steps[abs(c)].varies | steps[abs(d)].varies
 
     def _operation(self, op: str, *operands: int) -> int:
         return self._record(TapeStep(op, operands, self._varies(*operands)))

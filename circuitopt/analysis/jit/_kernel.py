@@ -27,12 +27,12 @@ WIDTH = 32  # lanes in one instruction; LLVM splits it over as many registers as
 
 OPCODES = (
     *("a+b", "a-b", "ab", "ab+c", "ab-c", "c-ab", "ab+cd", "ab-cd", "1/a", "1/(ab+cd)", "sqrt"),
-    *("a<b", "a<=b", "b if a else c"),
+    *("a<b", "a<=b", "b if a else c", "c if a<b else d", "a"),
     *("constant", "column", "row", "lane", "store", "store negated"),
 )
 ADD, SUB, MUL, FMA, FMS, FNMA, DOT, CROSS, INVERT, INVERT_DOT, SQRT = range(11)
-LESS, AT_MOST, CHOOSE = range(11, 14)
-CONSTANT, COLUMN, ROW, LANE, STORE, STORE_NEGATED = range(14, 20)
+LESS, AT_MOST, CHOOSE, PICK, COPY = range(11, 16)
+CONSTANT, COLUMN, ROW, LANE, STORE, STORE_NEGATED = range(16, 22)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -77,6 +77,8 @@ ARITHMETIC: tuple[Callable[..., Any], ...] = (
     lambda x, a, b, c, d: _truth(x, "<", a, b),
     lambda x, a, b, c, d: _truth(x, "<=", a, b),
     lambda x, a, b, c, d: x.select(x.fcmp_unordered("!=", a, a.type(None)), b, c),
+    lambda x, a, b, c, d: x.select(x.fcmp_ordered("<", a, b), c, d),
+    lambda x, a, b, c, d: a,
 )
 
 
@@ -110,15 +112,15 @@ def _instruction(compute: Callable[..., Any], scalar: bool = False) -> Any:
 
 
 _add, _sub, _mul, _fma, _fms, _fnma, _dot, _cross = map(_instruction, ARITHMETIC[:INVERT])
-_invert, _invert_dot, _sqrt, _less, _at_most, _choose = map(_instruction, ARITHMETIC[INVERT:])
+_invert, _invert_dot, _sqrt, _less, _at_most, _choose, _pick, _copy = map(_instruction, ARITHMETIC[INVERT:])
 _spread = _instruction(lambda x, a, b, c, d: in_every_lane(x, a, _VECTOR), scalar=True)
-_copy = _instruction(lambda x, a, b, c, d: a)
 _negate = _instruction(lambda x, a, b, c, d: x.fneg(a))
 
 
 def _run(
     ops: Any,
     hoisted: int,
+    closing: int,
     slots: int,
     block: int,
     constants: Any,
@@ -127,23 +129,30 @@ def _run(
     lanes: Any,
     out: Any,
 ) -> None:
-    """Run `ops`, rows of (opcode, target, a, b, c, d), for every row and column of `out`.
+    """Run `ops`, rows of (opcode, target, a, b, c, d), for every row and column of the grid.
 
-    Operands are offsets into the working memory. The first `hoisted` operations do not depend on the
-    row. The last axes of `columns`, `lanes` and `out` are padded to a multiple of `block`.
+    Operands are offsets into the working memory. The first `hoisted` operations run in the first row alone.
+    The last `closing` ones run in the last row alone, and if there are any, `out` has just that row. The last
+    axes of `columns`, `lanes` and `out` are padded to a multiple of `block`.
     """
     unaligned = np.empty(slots * block + 8)
     memory = unaligned[(-unaligned.ctypes.data % 64) // 8 :]
-    height, width = out.shape[1], out.shape[2]
+    height, width = rows.shape[1], out.shape[2]
     for first in range(0, width, block):
         for row in range(height):
-            for n in range(np.uintp(hoisted if row else 0), np.uintp(len(ops))):
+            end = len(ops) - (closing if row < height - 1 else 0)
+            place = (0 if closing else row) * width + first
+            for n in range(np.uintp(hoisted if row else 0), np.uintp(end)):
                 op, to, a = ops[n, 0], ops[n, 1], ops[n, 2]
                 operands = (a, ops[n, 3], ops[n, 4], ops[n, 5])
                 if op == DOT:
                     _dot(block, memory, to, memory, operands)
                 elif op == FMA:
                     _fma(block, memory, to, memory, operands)
+                elif op == PICK:
+                    _pick(block, memory, to, memory, operands)
+                elif op == COPY:
+                    _copy(block, memory, to, memory, operands)
                 elif op == MUL:
                     _mul(block, memory, to, memory, operands)
                 elif op == FNMA:
@@ -167,9 +176,9 @@ def _run(
                 elif op == LANE:
                     _copy(block, memory, to, lanes, ((a * height + row) * width + first, a, a, a))
                 elif op == STORE:
-                    _copy(block, out, (to * height + row) * width + first, memory, operands)
+                    _copy(block, out, to * out.shape[1] * width + place, memory, operands)
                 elif op == STORE_NEGATED:
-                    _negate(block, out, (to * height + row) * width + first, memory, operands)
+                    _negate(block, out, to * out.shape[1] * width + place, memory, operands)
                 elif op == CHOOSE:
                     _choose(block, memory, to, memory, operands)
                 elif op == LESS:
@@ -182,5 +191,5 @@ def _run(
                     _spread(block, memory, to, constants, operands)
 
 
-_SIGNATURE = "void(intp[:,::1], intp, intp, intp, f8[::1], f8[:,::1], f8[:,::1], f8[:,:,::1], f8[:,:,::1])"
-run = compiled(_run, _SIGNATURE, "the solver")
+_ARRAYS = "f8[::1], f8[:,::1], f8[:,::1], f8[:,:,::1], f8[:,:,::1]"
+run = compiled(_run, f"void(intp[:,::1], intp, intp, intp, intp, {_ARRAYS})", "the solver")

@@ -47,28 +47,28 @@ def target_processor() -> tuple[str, str]:
 class Native:
     """Machine code for the kernel's instructions `ops`, which is called with the same arrays as the kernel.
 
-    The first `hoisted` instructions do not depend on the row of the grid.
+    The first `hoisted` instructions run before the first row of the grid, and the last `closing` ones after
+    the last row.
     """
 
     @global_compiler_lock  # type: ignore[untyped-decorator]
-    def __init__(self, ops: Ints, hoisted: int, constants: Floats) -> None:
+    def __init__(self, ops: Ints, hoisted: int, closing: int, constants: Floats) -> None:
         name, features = target_processor()
         # Two registers for each value keep the processor busy while a division completes.
         lanes = 16 if "+avx512f" in features else 8 if "+avx" in features else 4
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(name, features, opt=1, jit=True)
-        module = llvm.parse_assembly(str(_translate(ops.tolist(), hoisted, constants, lanes)))
+        module = llvm.parse_assembly(str(_translate(ops.tolist(), hoisted, closing, constants, lanes)))
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
         self._function = _SIGNATURE(self._engine.get_function_address("run"))
 
     def __call__(self, columns: Floats, rows: Floats, lanes: Floats, out: Floats) -> None:
-        self._function(
-            *(array.__array_interface__["data"][0] for array in (columns, rows, lanes, out)), *out.shape[1:]
-        )
+        addresses = (array.__array_interface__["data"][0] for array in (columns, rows, lanes, out))
+        self._function(*addresses, rows.shape[1], out.shape[2])
 
 
-def _translate(ops: list[list[int]], hoisted: int, constants: Floats, count: int) -> Any:
+def _translate(ops: list[list[int]], hoisted: int, closing: int, constants: Floats, count: int) -> Any:
     """Return an LLVM module whose function `run` does the instructions, `count` columns at a time."""
     vector, module = ir.VectorType(ir.DoubleType(), count), ir.Module()
     signature = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 4 + [_INDEX] * 2)
@@ -85,7 +85,10 @@ def _translate(ops: list[list[int]], hoisted: int, constants: Floats, count: int
         op, to, a = instruction[:3]
 
         def in_grid(array: Any, number: int) -> Any:
-            place = address(array, number, x.mul(height, width), x.add(x.mul(row, width), column))
+            if row is None:  # the array has one row
+                place = address(array, number, width, column)
+            else:
+                place = address(array, number, x.mul(height, width), x.add(x.mul(row, width), column))
             return x.bitcast(place, vector.as_pointer())
 
         if op == _kernel.CONSTANT:
@@ -104,7 +107,27 @@ def _translate(ops: list[list[int]], hoisted: int, constants: Floats, count: int
     def columns_loop() -> Any:
         return cgutils.for_range_slice(x, _INDEX(0), width, _INDEX(count), _INDEX)
 
-    if sum(op in (_kernel.STORE, _kernel.STORE_NEGATED) for op, *_ in ops) > _FEW_OUTPUTS:
+    def emit_rows(column: Any) -> None:
+        """Emit the loop over the rows, with a phi node for each slot that one row leaves to the next."""
+        body, before, loop = ops[hoisted : len(ops) - closing], x.block, x.append_basic_block()
+        x.branch(loop)
+        x.position_at_end(loop)
+        row = x.phi(_INDEX)
+        row.add_incoming(_INDEX(0), before)
+        carried = {to: x.phi(vector) for op, to, *_ in body if op == _kernel.COPY}
+        for slot, phi in carried.items():
+            phi.add_incoming(slots[slot], before)
+        slots.update(carried)
+        for instruction in body:
+            emit(instruction, column, row)
+        for slot, phi in carried.items():
+            phi.add_incoming(slots[slot], loop)
+        following, after = x.add(row, _INDEX(1)), x.append_basic_block()
+        row.add_incoming(following, loop)
+        x.cbranch(x.icmp_signed("<", following, height), loop, after)
+        x.position_at_end(after)
+
+    if not closing and sum(op in (_kernel.STORE, _kernel.STORE_NEGATED) for op, *_ in ops) > _FEW_OUTPUTS:
         # Many outputs must each be written in the order in which it lies in memory.
         with cgutils.for_range(x, height) as loop, columns_loop() as (column, _):
             for instruction in ops:
@@ -113,8 +136,8 @@ def _translate(ops: list[list[int]], hoisted: int, constants: Floats, count: int
         with columns_loop() as (column, _):
             for instruction in ops[:hoisted]:
                 emit(instruction, column, None)
-            with cgutils.for_range(x, height) as loop:
-                for instruction in ops[hoisted:]:
-                    emit(instruction, column, loop.index)
+            emit_rows(column)
+            for instruction in ops[len(ops) - closing :]:
+                emit(instruction, column, None)
     x.ret_void()
     return module

@@ -6,92 +6,29 @@ which runs for all *lanes*, the pairs of a sample (a row of inputs) and a freque
 the angle of an output afterwards.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from circuitopt._util._arrays import Array, Flags, Floats
-from circuitopt.analysis.arithmetic._tape import PER_FREQUENCY, PER_LANE, PER_SAMPLE, Recorded, Tape, abs2
-from circuitopt.analysis.jit._formulas import CompiledFormulas
+from circuitopt.analysis.arithmetic._tape import PER_FREQUENCY, PER_SAMPLE, abs2
 from circuitopt.analysis.jit._program import Program
+from circuitopt.analysis.jit._recorder import Recorder, TapeInputs
 from circuitopt.analysis.mna._outputs import Outputs, Solution, Solver
 from circuitopt.circuit.expr._expr import (
-    OMEGA,
     Call,
-    Expr,
-    Measured,
-    Name,
-    Number,
-    S,
-    call,
-    evaluate,
-    fold,
-    names,
-    walk,
 )
-from circuitopt.circuit.expr._functions import ARITHMETIC
 
-_LONG_FORMULAS = 100  # nodes, as in a device's equations, beyond which the tape's inputs are compiled too
 _ANY_FREQUENCY = np.ones(1).tobytes()  # stands for the grid when each sample brings its own frequency
-
-
-class _Recorder:
-    """An evaluator of expressions that records the arithmetic on its `tape`.
-
-    Any other function becomes an input of the tape, and `sources` holds the expression for each input step.
-    `frequency_varies` is PER_FREQUENCY for a grid that all samples share, and PER_SAMPLE if each has one
-    frequency.
-    """
-
-    def __init__(self, keys: Sequence[str], frequency_varies: int) -> None:
-        self.tape = Tape()
-        self.sources: dict[int, Expr] = {}
-        self.zero = Recorded(self.tape, 0)
-        self._frequency_varies = frequency_varies
-        self._known: dict[Expr, Recorded] = {}
-        self._named = {key: Recorded(self.tape, self._input(Name(key))) for key in keys}
-        self._named[S.key] = Recorded(self.tape, 0, self._input(OMEGA))
-
-    def __call__(self, expr: Expr) -> Recorded:
-        return fold(expr, self._visit, self._known)
-
-    def bind(self, values: Mapping[str, Any]) -> None:
-        """Give further names their values."""
-        self._named |= {key: self.zero.lift(value) for key, value in values.items()}
-
-    def _visit(self, node: Expr, below: list[Recorded]) -> Recorded:
-        if isinstance(node, Number):
-            return self.zero.lift(node.value)
-        if isinstance(node, Name):
-            return self._named[node.key]
-        if isinstance(node, Call) and node.function in ARITHMETIC:
-            return self.zero.lift(ARITHMETIC[node.function](*below))
-        if isinstance(node, Call) and node.function == "abs":
-            return abs(below[0])
-        if isinstance(node, Call) and node.function == "select":
-            # As a sum, the choice is made once a sample and each option's data read once a frequency.
-            chosen = (self(call("==", node.args[0], n)) * option for n, option in enumerate(below[1:]))
-            return sum(chosen, self.zero)
-        if isinstance(node, Measured) or any(operand.im for operand in below):
-            return Recorded(self.tape, self._input(call("real", node)), self._input(call("imag", node)))
-        return Recorded(self.tape, self._input(node))
-
-    def _input(self, expr: Expr) -> int:
-        """Add an input step, whose value NumPy will compute from `expr`."""
-        keys = names(expr)
-        varies = (self._frequency_varies if S.key in keys else 0) | (PER_SAMPLE if keys != {S.key} else 0)
-        number = self.tape.input(varies)
-        self.sources[number] = expr
-        return number
 
 
 class _Replay:
     """One recording of a solver and its outputs, ready to run. The program's output 0 is the error ratio."""
 
     def __init__(self, solver: Solver, outputs: Outputs, keys: Sequence[str], frequency_varies: int) -> None:
-        record = _Recorder(keys, frequency_varies)
+        record = Recorder(keys, frequency_varies)
         response = solver(record, outputs)
         record.bind(response.values)
         references = [0]
@@ -118,16 +55,7 @@ class _Replay:
         self._gradients = list(map(store, outputs.gradients(response, record), outputs.is_real))
         references[0] = error_ratio.re
         self._program = Program(record.tape, references)
-        self._keys = keys
-        self._sources = {v: [record.sources[n] for n in steps] for v, steps in self._program.inputs.items()}
-        position = {key: n for n, key in enumerate(keys)}
-        self._given = [position[e.key] for e in self._sources[PER_SAMPLE] if isinstance(e, Name)]
-        del self._sources[PER_SAMPLE][: len(self._given)]  # names were recorded first
-        self._formulas = None
-        nodes = list(walk(self._sources[PER_SAMPLE]))
-        if len(nodes) > _LONG_FORMULAS and all(map(_is_real, nodes)):
-            self._formulas = CompiledFormulas(self._sources[PER_SAMPLE], keys, in_kernel=True)
-            self._sources[PER_SAMPLE] = []
+        self._inputs = TapeInputs(record, self._program.inputs, keys)
         self._shared_frequencies = frequency_varies == PER_FREQUENCY
         self._by_frequency = lru_cache(8)(self._prepare)  # a search asks for the same few grids many times
 
@@ -136,14 +64,7 @@ class _Replay:
 
         `freq_hz` is [1, frequency], or [sample, 1] if this was recorded with a frequency for each sample.
         """
-        count, points = len(values), freq_hz.shape[1]
-        samples, lanes = values.T[self._given], np.empty((0, count, points))
-        if self._formulas:
-            samples = np.concatenate([samples, self._formulas(values.T)])
-        if self._sources[PER_SAMPLE] or self._sources[PER_LANE]:
-            inputs = {S.key: 2j * np.pi * freq_hz, **dict(zip(self._keys, values.T[:, :, None], strict=True))}
-            samples = np.concatenate([samples, self._computed(PER_SAMPLE, inputs, (count, 1))[:, :, 0]])
-            lanes = self._computed(PER_LANE, inputs, (count, points))
+        samples, lanes = self._inputs.of_samples(values, freq_hz)
         frequencies = freq_hz[0].tobytes() if self._shared_frequencies else _ANY_FREQUENCY
         out = self._program.run(samples, self._by_frequency(frequencies), lanes)
 
@@ -155,29 +76,13 @@ class _Replay:
             both.real, both.imag = out[places[0]], out[places[1]]
             return both
 
-        needs_resolve = np.zeros((count, points), bool) if out[0].max(initial=0) <= 1 else ~(out[0] <= 1)
+        needs_resolve = np.zeros(out.shape[1:], bool) if out[0].max(initial=0) <= 1 else ~(out[0] <= 1)
         found = [_last_step(step, joined(places)[0]) for step, places in self._values]
         return Solution(found, list(map(joined, self._gradients))), needs_resolve
 
-    def _computed(self, varies: int, inputs: Mapping[str, Any], shape: tuple[int, int]) -> Floats:
-        """Evaluate in NumPy the tape's inputs of one kind, into an array [input, *shape]."""
-        table = np.empty((len(self._sources[varies]), *shape))
-        known: dict[Expr, Any] = {}
-        for row, expr in zip(table, self._sources[varies], strict=True):
-            row[...] = evaluate(expr, inputs, known)
-        return table
-
     def _prepare(self, frequencies: bytes) -> Floats:
         """Compute all that depends on the frequency alone. The grid comes as bytes, to be hashable."""
-        s = 2j * np.pi * np.frombuffer(frequencies)
-        return self._program.by_frequency(self._computed(PER_FREQUENCY, {S.key: s}, (1, len(s)))[:, 0])
-
-
-def _is_real(node: Expr) -> bool:
-    """Tell whether a node has a real value if its children do."""
-    if isinstance(node, Name):
-        return node.key != S.key
-    return not (isinstance(node, Measured) or (isinstance(node, Number) and node.value.imag))
+        return self._program.by_frequency(self._inputs.of_frequencies(np.frombuffer(frequencies)))
 
 
 def _last_step(function: str, value: Array) -> Array:

@@ -107,7 +107,7 @@ def test_machine_code_gives_the_kernels_answer_to_the_bit(monkeypatch):
     evaluator, keys = meter_over_values(EVERY_KIND, ["db(s21)", "mag(v(out))"], (0.1, 0.3))
     values = evaluator.nominal * np.random.default_rng(0).uniform(0.9, 1.1, (70, evaluator.nominal.size))
     interpreted = evaluator.evaluate(values, np.linspace(0.1, 0.3, 5), keys[:3], compiled=True)
-    monkeypatch.setattr("circuitopt.analysis.jit._program._WORTH_TRANSLATING", 0)
+    monkeypatch.setattr("circuitopt.analysis.jit._routine._WORTH_TRANSLATING", 0)
     monkeypatch.setattr("circuitopt.analysis.jit._kernel.run", None)
     translated = evaluator.evaluate(values, np.linspace(0.1, 0.3, 5), keys[:3], compiled=True)
     np.testing.assert_array_equal(translated.values, interpreted.values)

@@ -9,7 +9,7 @@ import pytest
 from circuits import example
 
 import circuitopt as co
-from circuitopt.analysis.jit import _native, _program
+from circuitopt.analysis.jit import _native, _routine
 from circuitopt.analysis.jit._compile import compiled
 
 DAMAGE = [lambda data: b"", lambda data: data[: len(data) // 2], lambda data: bytes(reversed(data))]
@@ -53,7 +53,7 @@ def machines(monkeypatch):
 
     monkeypatch.delenv("CIRCUITOPT_DISABLE_NATIVE", raising=False)
     passes()  # so that Numba has made its own machine
-    monkeypatch.setattr(_program, "_WORTH_TRANSLATING", 0)
+    monkeypatch.setattr(_routine, "_WORTH_TRANSLATING", 0)
     monkeypatch.setattr(_native.llvm.Target, "create_target_machine", recording)
     return made
 
