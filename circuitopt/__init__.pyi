@@ -11,6 +11,8 @@ from .design._optimize import center as center
 from .design._optimize import optimize as optimize
 from .design._result_builder import DesignResult as DesignResult
 from .design._result_builder import Stage as Stage
+from .design.minimizing._result import CostedDesign as CostedDesign
+from .design.minimizing._result import MinimizedResult as MinimizedResult
 from .design.tolerancing._result import ToleranceResult as ToleranceResult
 from .design.tolerancing._result import TradeOff as TradeOff
 from .design.tolerancing._tolerance import tolerance as tolerance

@@ -62,6 +62,8 @@ def _run(function: Callable[..., co.CheckResult], job: Job, flags: dict[str, Any
         from circuitopt.variation._yield import require_tolerances
 
         require_tolerances(Model(job.circuit, job.mask))
+    if flags.get("minimize") is not None:  # the yield is then a condition of the search
+        flags["min_yield"], min_yield = min_yield, None
     with progress_shown() as progress:
         result = function(job.circuit, job.mask, progress=progress, **options.given(**flags))
     conclude(job, result, min_yield)
@@ -88,6 +90,11 @@ _output_flags = options.together(
     options.file_option("--bom", help="Save the parts list as CSV."),
 )
 _search_flags = options.together(options.output, options.continuous)
+_minimize_flag = click.option(
+    "--minimize",
+    metavar="WHAT",
+    help="The least changes, values, price or EXPRESSION that reaches --min-yield (by default 99%).",
+)
 _yield_method_flag = click.option(
     "--method", metavar="NAME", help="auto or gaussian-adaptation.  [default: auto]"
 )
@@ -99,6 +106,7 @@ _yield_method_flag = click.option(
 @click.option(
     "--goal", type=click.Choice(["margin", "yield"]), help="[default: yield if a part has a tolerance]"
 )
+@_minimize_flag
 @click.option("--prove", is_flag=True, help="Go on until no values on offer can have a greater margin.")
 @click.option(
     "--method", default="auto", metavar="NAME", help="One of `circuitopt methods`.  [default: auto]"
@@ -142,6 +150,7 @@ def yield_(**flags: Any) -> None:
 @click.command()
 @_input_flags
 @_search_flags
+@_minimize_flag
 @_yield_method_flag
 @options.sampling
 @_output_flags

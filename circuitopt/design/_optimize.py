@@ -14,6 +14,7 @@ from circuitopt.design._selection import GOALS, CandidateSelector, is_legal
 from circuitopt.design._start import starting_design
 from circuitopt.design.centering._centering import CENTERING_METHODS, Centering
 from circuitopt.design.exact._proof import ExactSearch, Proof
+from circuitopt.design.minimizing._minimization import Minimization, check_request
 from circuitopt.errors import CircuitOptError, suggest
 from circuitopt.margins._objective import for_limits
 from circuitopt.margins.slips._review import warn_of_slips
@@ -35,6 +36,8 @@ def optimize(
     spec: Spec,
     *,
     goal: str | None = None,
+    minimize: str | None = None,
+    min_yield: float | None = None,
     prove: bool = False,
     continuous: bool = False,
     method: str | Optimizer = "auto",
@@ -61,6 +64,11 @@ def optimize(
         The mask: the requirements, and the rules for the parts.
     goal : {"yield", "margin"}, optional
         What is maximised. The default is the yield if any part has a tolerance, and otherwise the margin.
+    minimize : str, optional
+        Seek the least of this instead, among the designs that meet the mask and reach `min_yield`: "changes"
+        to the design as given, distinct "values" to order, "price", or an expression such as "C1 + C2".
+    min_yield : float, optional
+        The yield to reach with `minimize`, as a fraction. The default is 0.99 if any part has a tolerance.
     prove : bool
         Whether to go on until no combination of the values on offer can have a greater margin, which is then
         the goal. The result's `proven` and `bound` say what was shown.
@@ -92,7 +100,7 @@ def optimize(
     Returns
     -------
     DesignResult
-        The new values and circuit, with their margins and yield.
+        The new values and circuit, with their margins and yield. With `minimize`, a `MinimizedResult`.
 
     Examples
     --------
@@ -111,12 +119,15 @@ def optimize(
     check_count("alternatives", alternatives or 1)
     check_count("budget", 1 if budget is None else budget)
     check_choice("goal", goal or GOALS[0], GOALS)
+    check_request(minimize, min_yield, continuous)
+    if prove and minimize:
+        raise CircuitOptError("only the best margin can be proven", hint="Leave out --prove or --minimize.")
     if prove and goal == "yield":
         hint = "Write --goal margin, or leave out --prove."
         raise CircuitOptError("a yield is an estimate, so only the best margin can be proven", hint=hint)
     if prove:
         goal = "margin"
-    optimizer, control = choose_method(method), RunControl(time_limit, progress=progress)
+    optimizer, control = choose_method(method), RunControl(time_limit, budget if minimize else None, progress)
     circuit = assembled(circuit, spec)
     warn_of_slips(circuit, spec)
     start = starting_design(circuit, spec, engine, control)
@@ -124,13 +135,18 @@ def optimize(
     if goal == "yield":
         require_tolerances(model)
     centering = Centering.by_gradients if model.variation.random_variables and goal != "margin" else None
-    if centering and spec.objective.kind != "minimax":
+    if (centering or minimize) and spec.objective.kind != "minimax":
         model = model.with_spec(for_limits(spec))
     with Workers(jobs, scheduler) as workers:
         builder = ResultBuilder(model, int(samples), seed, workers, control)
+        search = Search(model, optimizer, centering, seed)
+        if minimize:
+            minimization = Minimization(minimize, min_yield, start, builder, seed, control)
+            minimization.run(lambda share: run_searches(search, runs, share, workers, control))
+            return minimization.result(optimizer.name, alternatives)
         is_default_for_margin = not centering and isinstance(optimizer, Auto)
         exact = ExactSearch(builder, control, prove) if prove or is_default_for_margin else None
-        outcomes = run_searches(Search(model, optimizer, centering, seed), runs, budget, workers, control)
+        outcomes = run_searches(search, runs, budget, workers, control)
         outcomes, proof = exact(outcomes, budget, workers) if exact else (outcomes, Proof())
         selector = CandidateSelector(builder, outcomes, start, control, bool(centering))
         if centering and start.meets_spec and is_legal(model):
@@ -142,6 +158,8 @@ def center(
     circuit: Circuit,
     spec: Spec,
     *,
+    minimize: str | None = None,
+    min_yield: float | None = None,
     continuous: bool = False,
     method: str = "auto",
     samples: int = DEFAULT_SAMPLES,
@@ -166,16 +184,17 @@ def center(
         Whether to ignore the series and stock lists, and allow any value in range.
     method : {"auto", "gaussian-adaptation"}
         How the yield is raised: by the gradients of a smoothed yield, or by Gaussian adaptation.
-    samples, seed, engine, jobs, scheduler, time_limit, progress
+    minimize, min_yield, samples, seed, engine, jobs, scheduler, time_limit, progress
         As for `optimize`.
 
     Returns
     -------
     DesignResult
-        The new values and circuit, with their margins and yield.
+        The new values and circuit, with their margins and yield. With `minimize`, a `MinimizedResult`.
     """
     check_sampling(samples, seed)
     check_choice("method", method, STATISTICAL_METHODS)
+    check_request(minimize, min_yield, continuous)
     control = RunControl(time_limit, progress=progress)
     circuit = assembled(circuit, spec)
     warn_of_slips(circuit, spec)
@@ -184,8 +203,12 @@ def center(
     require_tolerances(model)
     with Workers(jobs, scheduler) as workers:
         builder = ResultBuilder(model, int(samples), seed, workers, control)
-        outcome = Search(model, NearestFirst(), CENTERING_METHODS[method], seed)(0, control)
-        selector = CandidateSelector(builder, [outcome], start, control, for_yield=True)
+        search = Search(model, NearestFirst(), CENTERING_METHODS[method], seed)
+        if minimize:
+            minimization = Minimization(minimize, min_yield, start, builder, seed, control)
+            minimization.run(lambda share: run_searches(search, 1, share, workers, control))
+            return minimization.result(method)
+        selector = CandidateSelector(builder, [search(0, control)], start, control, for_yield=True)
         selector.keep_a_better_start(lead_needed=2 if start.meets_spec else 0)
         return selector.result(method, 0, show_fit=False)
 

@@ -9,6 +9,7 @@ import numpy as np
 from circuitopt._util._arrays import Flags, Floats, nearest
 from circuitopt._util._listing import listed
 from circuitopt.design._obstacles import Obstacles
+from circuitopt.design._range_ends import at_range_ends
 from circuitopt.margins._check import CheckResult, RequirementMargin, check_fields, evaluate_design, model_of
 from circuitopt.margins._objective import MaskObjective, make_problem
 from circuitopt.margins._tightest import tightest
@@ -95,6 +96,8 @@ class DesignResult(ProductionResult):
         A margin that no stable combination within the constraints exceeds, or None if none is known.
     combinations : int or None
         The number of combinations for which `bound` holds.
+    at_range_end : mapping of str to str
+        "low" or "high", by the name of each value that is the last that its range offers on that side.
     """
 
     values: Mapping[str, float]
@@ -110,6 +113,7 @@ class DesignResult(ProductionResult):
     proven: bool = False
     bound: float | None = None
     combinations: int | None = None
+    at_range_end: Mapping[str, str] = field(default_factory=dict)
 
 
 class ResultBuilder:
@@ -188,6 +192,7 @@ class ResultBuilder:
         circuit = with_stock_numbers(chosen.circuit, self.model.rules)
         return check_fields(replace(chosen, circuit=circuit, notes=notes)) | {
             "values": stages[-1].values,
+            "at_range_end": at_range_ends(self.model, stages[-1].values),
             "start": designs["start"],
             "stages": stages,
             "yield_": tally.estimate if tally else None,

@@ -304,14 +304,14 @@ class Model:
         start = dict(zip(self.variable_keys, self.start, strict=True))
         found = []
         for constraint in self.spec.constraints:
-            values = {key: self._whole(key) for key in names(constraint.smaller, constraint.larger)}
+            values = {key: self.whole_value(key) for key in names(constraint.smaller, constraint.larger)}
             smaller, larger = (substitute(side, values) for side in (constraint.smaller, constraint.larger))
             fixed = [abs(side.value) for side in (smaller, larger) if isinstance(side, Number) and side.value]
             scale = max(fixed or [abs(evaluate(side, start)) for side in (smaller, larger)])
             found.append((larger - smaller) / (scale if 0 < scale < np.inf else 1.0))
         return found
 
-    def _whole(self, key: str) -> Expr:
+    def whole_value(self, key: str) -> Expr:
         """Return a part's nominal value, with that of its second part if it is a pair."""
         parts, value = self.circuit.by_name, self.parametric.nominal_of(key)
         if key not in parts or key + SUFFIX not in parts:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from circuitopt._util._destinations import REPORT, check_destination
 from circuitopt._util._files import FilePath, write_atomically
+from circuitopt.design.minimizing._result import MinimizedResult
 from circuitopt.design.tolerancing._result import ToleranceResult
 from circuitopt.errors import AnalysisError, CircuitOptError, CircuitOptWarning
 from circuitopt.margins._check import CheckResult, model_of
@@ -123,6 +124,9 @@ def _sections(result: CheckResult) -> Iterator[Section]:
     yield Section("Why the mask is missed", _design.obstacles(result))
     yield Section("Before and after", [_design.stages(result)])
     yield Section("Other designs", [_design.alternatives(result)])
+    if isinstance(result, MinimizedResult):
+        tables = [_design.trade_off(result), _design.other_swaps(result)]
+        yield Section("The trade-off", tables, lead="The best design that was found at each cost.")
     if isinstance(result, ToleranceResult):
         charts = _charts(_yield_causes.costs(result), 2, 2.4)
         yield Section("What the tolerances cost", [_design.trade_off(result)], charts)

@@ -10,9 +10,11 @@ from typing import Any
 
 from circuitopt._util._listing import listed
 from circuitopt.design._result_builder import DesignResult, Stage, tightest_of
+from circuitopt.design.minimizing._result import MinimizedResult
 from circuitopt.design.tolerancing._result import ToleranceResult
 from circuitopt.margins._check import CheckResult, RequirementMargin
 from circuitopt.margins._tightest import tightest
+from circuitopt.report.tables import _minimized
 from circuitopt.report.tables._json import attributes
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
 from circuitopt.requirements._balance import differ_in_unit
@@ -39,7 +41,9 @@ def fields(result: CheckResult) -> dict[str, Any]:
         found |= attributes(
             result, "values evaluations stages goal method history alternatives obstacles error"
         )
-        found |= attributes(result, "proven bound combinations")
+        found |= attributes(result, "proven bound combinations at_range_end")
+    if isinstance(result, MinimizedResult):
+        found |= attributes(result, "minimize minimized wanted_yield achieved trade_off other_swaps")
     if isinstance(result, ToleranceResult):
         found |= attributes(result, "tolerances prices cost wanted_yield achieved trade_off")
         if result.wanted_yield is None:
@@ -50,7 +54,7 @@ def fields(result: CheckResult) -> dict[str, Any]:
 def blocks(result: CheckResult) -> list[Block]:
     """Return all that the command prints, with the verdict last."""
     found = [stages(result), alternatives(result), requirements(result)]
-    found += [*obstacles(result), trade_off(result)]
+    found += [*obstacles(result), trade_off(result), other_swaps(result)]
     if isinstance(result, YieldResult):
         found += [failures(result), influences(result), worst_case(result)]
     elif isinstance(result, ToleranceResult) and result.wanted_yield is None:
@@ -61,7 +65,7 @@ def blocks(result: CheckResult) -> list[Block]:
 
 def remarks(result: CheckResult) -> list[str]:
     """Return the notes, the error of a fit, a proof, the reason for an early stop, and broken constraints."""
-    lines = list(result.notes)
+    lines = [*result.notes, *_range_end_lines(result)]
     if isinstance(result, DesignResult) and result.error is not None:
         power, units = result.spec.objective.p, {r.unit for r in result.requirements if r.weight == 1}
         unit = units.pop() if len(units) == 1 and all(r.weight == 1 for r in result.requirements) else ""
@@ -73,6 +77,17 @@ def remarks(result: CheckResult) -> list[str]:
     if stopped := getattr(result, "stopped", None):
         lines.append(f"Stopped early ({stopped}).")
     return lines + [f"Constraint not met: {text}" for text in result.broken_constraints]
+
+
+def _range_end_lines(result: CheckResult) -> list[str]:
+    """Name the values at an end of their range, but for those that the obstacles name."""
+    if not isinstance(result, DesignResult):
+        return []
+    explained = {bound.name for bound in result.obstacles.bounds} if result.obstacles else set()
+    ends = [f"{name} ({end})" for name, end in result.at_range_end.items() if name not in explained]
+    if not ends:
+        return []
+    return [f"At the end of {'its' if len(ends) == 1 else 'their'} range: {listed(ends, len(ends))}."]
 
 
 def verdict(result: CheckResult) -> str:
@@ -113,7 +128,9 @@ def yield_line(found: YieldEstimate | None) -> str:
 
 
 def cost_line(result: CheckResult) -> str:
-    """State what the tolerances cost, and whether they reach their aim."""
+    """State what the tolerances cost, or what was minimised, and whether the aim is reached."""
+    if isinstance(result, MinimizedResult):
+        return _minimized.cost_line(result)
     if not isinstance(result, ToleranceResult):
         return ""
     aim = "the worst case" if result.wanted_yield is None else f"{100 * result.wanted_yield:g}% yield"
@@ -262,7 +279,9 @@ def worst_case(result: CheckResult) -> Block:
 
 
 def trade_off(result: CheckResult) -> Block:
-    """Tabulate the cost of the tolerances at several yields."""
+    """Tabulate the cost of the tolerances, or the cost that was minimised, at several yields."""
+    if isinstance(result, MinimizedResult):
+        return _minimized.trade_off(result, needs_units(result))
     if not isinstance(result, ToleranceResult) or len(result.trade_off) < 2:
         return []
     rows = [
@@ -270,3 +289,8 @@ def trade_off(result: CheckResult) -> Block:
         for p in result.trade_off
     ]
     return TextTable(["yield", "cost", ""], rows, labels=0)
+
+
+def other_swaps(result: CheckResult) -> Block:
+    """Tabulate the other designs that would do with as few changes."""
+    return _minimized.other_swaps(result, needs_units(result)) if isinstance(result, MinimizedResult) else []

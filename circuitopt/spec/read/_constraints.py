@@ -37,20 +37,32 @@ def parse_constraints(text: str, origin: Origin | None = None) -> list[Constrain
     return constraints
 
 
+def parse_arithmetic(text: str) -> Expr:
+    """Read an expression over the values of parts and parameters, like one side of a constraint."""
+    return _ArithmeticGrammar(plain_text(text), None).whole()
+
+
 class _ConstraintGrammar(Grammar):
     """The words of a constraint, on top of the shared grammar of arithmetic."""
 
     error = SpecError
+    example = _EXAMPLE
 
     def atom(self) -> Expr:
         """Read a number, a name, or a call of one of the few functions."""
         if number := self.match(NUMBER_IN_TEXT):
             return Number(parse_quantity(number[0], origin=self.origin))
         if not (found := self.match(_NAME)):
-            self.fail("a name or a number is missing", _EXAMPLE)
+            self.fail("a name or a number is missing", self.example)
         word = found[0].lower()
         if not self.take("("):
             return Number(math.pi) if word in ("pi", "π") else Name(word)
         if word not in _FUNCTIONS:
             self.fail(f"unknown function '{word[:40]}'", suggest(word, _FUNCTIONS))
         return call(word, self.enclosed())
+
+
+class _ArithmeticGrammar(_ConstraintGrammar):
+    """The same words, for an expression that is compared with nothing."""
+
+    example = "Write, say, C1 + 2*C2."

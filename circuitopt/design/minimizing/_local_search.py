@@ -1,0 +1,125 @@
+"""Searches for spaces too large to try in full: adding changes one by one, and steps that lower a cost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from circuitopt._util._arrays import Flags, Floats, nearest
+from circuitopt.design.minimizing._cost import HELD
+from circuitopt.design.minimizing._descent import descend
+from circuitopt.design.minimizing._refit import refit, roundings
+from circuitopt.design.minimizing._trials import Trials
+from circuitopt.optimizers._core._problem import in_batches
+
+_BRANCHES = 800  # sets of changed variables that are refitted for one more change, by nominal margins
+_BRANCHES_FOR_YIELD = 200  # the same, by the margins of built units
+_ROUNDED = 24  # of those, that are taken to standard values
+_MOVES, _DRAWS = 32, 24  # steps from one design, and roundings of each
+_NEIGHBOURS = 1500  # designs near one design that are tried without a refit
+_PATIENCE, _MOST_ROUNDS = 5, 60  # rounds without gain, and in all
+_REFOCUS_EVERY = 10  # rounds, since the cheap designs may be far from the first one
+_NOTABLE = 2e-3  # the share of the cost that counts as a gain
+
+
+def add_changes(trials: Trials, random: np.random.Generator) -> Iterator[int]:
+    """Free ever more variables of the design as given, and yield their number after trying each.
+
+    This is forward selection with a beam: each of the best sets so far is refitted with each other variable.
+    """
+    given = trials.offers.kept
+    assert given is not None
+    size = len(given)
+    points, is_free = _best_single_changes(trials, given), np.eye(size, dtype=bool)
+    leader = given
+    for count in range(1, size + 1):
+        problem, level = trials.guide(leader)
+        if count > 1:
+            branches = _BRANCHES if problem is trials.nominal else _BRANCHES_FOR_YIELD * trials.effort**0.5
+            points, is_free = _branched(points, is_free, max(int(branches), 2 * size))
+        groups = np.where(is_free, np.arange(size), HELD)
+        fitted = refit(problem, level, points, groups, steps=8)
+        order = np.argsort(fitted.cost, kind="stable")
+        points, is_free, groups = fitted.x[order], is_free[order], groups[order[:_ROUNDED]]
+        trials.add(trials.offers.snap(points[:_ROUNDED]))
+        problem, level = trials.guide(leader := points[0])
+        trials.add(
+            roundings(trials, refit(problem, level, points[:_ROUNDED], groups, 5), groups, _DRAWS, random)
+        )
+        yield count
+
+
+def _best_single_changes(trials: Trials, given: Floats) -> Floats:
+    """Return for each variable the design with the best nominal margin that changes it alone."""
+    found = np.tile(given, (len(given), 1))
+    for n, point in enumerate(found):
+        values = trials.offers.scanned(n)
+        scan = np.tile(given, (len(values), 1))
+        scan[:, n] = values
+        point[n] = values[np.argmin(in_batches(trials.nominal.objective, scan))]
+    return found
+
+
+def _branched(points: Floats, is_free: Flags, most: int) -> tuple[Floats, Flags]:
+    """Free each other variable of the first points, until there are `most` different sets of free ones."""
+    sets: dict[bytes, tuple[Floats, Flags]] = {}
+    for point, free in zip(points, is_free, strict=True):
+        for wider in (free | np.eye(len(free), dtype=bool))[~free]:
+            sets.setdefault(wider.tobytes(), (point, wider))
+        if len(sets) >= most:
+            break
+    return np.array([point for point, _ in sets.values()]), np.array([free for _, free in sets.values()])
+
+
+def lower_cost(trials: Trials, random: np.random.Generator) -> None:
+    """Step from the cheapest designs that will do, and from the best cheaper ones, while that gains."""
+    idle, record = 0, np.inf
+    for number in range(_MOST_ROUNDS):
+        parents = _parents(trials, random)
+        if not len(parents):
+            return
+        if number % _REFOCUS_EVERY == _PATIENCE - 2:
+            trials.refocus(parents[0])
+        for parent in parents:
+            _step_from(trials, parent, random)
+        if trials.cost.is_smooth and (number == 0 or idle == 1):
+            descend(trials, parents[0], random)
+        least = trials.least_cost()
+        idle = 0 if least < record - _NOTABLE * abs(least) else idle + 1
+        record = min(record, least)
+        if idle >= _PATIENCE:
+            return
+
+
+def _parents(trials: Trials, random: np.random.Generator) -> Floats:
+    """Choose one of the cheapest designs that seem to do, and one of the best that cost a little less."""
+    front, finalists, least = trials.front(), trials.finalists, trials.least_cost()
+    enough = finalists.points[finalists.costs >= least]
+    cheaper = front.points[front.costs < least][::-1]
+    picks = (each[min(random.geometric(0.6), len(each)) - 1] for each in (enough, cheaper) if len(each))
+    return np.array(list(picks))
+
+
+def _step_from(trials: Trials, parent: Floats, random: np.random.Generator) -> None:
+    """Try designs near `parent`: steps with a refit and a rounding, and plain steps of a few values."""
+    moves = [trials.cost.move(parent, random) for _ in range(max(12, int(_MOVES * trials.effort**0.5)))]
+    distinct = {move.point.tobytes() + move.groups.tobytes(): move for move in moves}.values()
+    points, groups = (np.array(field) for field in zip(*distinct, strict=True))
+    problem, level = trials.guide(parent)
+    fitted = refit(problem, level, points, groups, steps=5)
+    found = np.vstack(
+        [roundings(trials, fitted, groups, _DRAWS, random), _neighbours(trials, parent, random)]
+    )
+    ceiling = max(trials.least_cost(), float(trials.cost(parent[None])[0]))
+    trials.add(found[trials.cost(found) <= ceiling])
+
+
+def _neighbours(trials: Trials, parent: Floats, random: np.random.Generator) -> Floats:
+    """Draw designs in which one to three variables take a near value on offer."""
+    points = np.tile(parent, (_NEIGHBOURS, 1))
+    chance = random.integers(1, 4, (_NEIGHBOURS, 1)) / len(parent)
+    for n, is_moved in enumerate((random.random(points.shape) < chance).T):
+        if trials.offers.lattices[n] is not None:
+            values, count = trials.offers.scanned(n), np.count_nonzero(is_moved)
+            steps = random.geometric(0.5, count) * random.choice([-1, 1], count)
+            points[is_moved, n] = values[np.clip(nearest(values, parent[n]) + steps, 0, len(values) - 1)]
+    return points
