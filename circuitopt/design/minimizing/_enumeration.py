@@ -122,7 +122,7 @@ def _best_screen(trials: Trials, pilots: Floats) -> Screen | None:
     assert isinstance(function, MaskObjective)
     grid, bounds = function.grid, MarginBounds(model, model.weights)
     is_cheap = np.zeros(model.conditions.holds.shape, bool)
-    for pair in bounds.sampled:
+    for pair in bounds.cheap:
         is_cheap[pair] = model.spec.requirements[pair[0]].ripple is None  # which needs two frequencies
     shares = (trials.nominal.margins(pilots) < 0).mean(axis=0) * is_cheap[grid.requirement, grid.condition]
     entry = int(np.argmax(shares))
@@ -130,4 +130,4 @@ def _best_screen(trials: Trials, pilots: Floats) -> Screen | None:
         return None
     number = int(grid.requirement[entry])
     at_hz = grid.at_hz[entry : entry + 1] if model.spec.requirements[number].band else grid.grids[number]
-    return bounds.at(number, int(grid.condition[entry]), at_hz)
+    return bounds.cheap_screen(number, int(grid.condition[entry]), at_hz)

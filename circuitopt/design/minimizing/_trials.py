@@ -55,7 +55,8 @@ class Scored(NamedTuple):
 
     def joined(self, other: "Scored") -> "Scored":
         """Return these designs, and then the others."""
-        return Scored._make(map(np.concatenate, zip(self, other, strict=True)))
+        points, costs, scores, failures = map(np.concatenate, zip(self, other, strict=True))
+        return Scored(points, costs, scores, failures.astype(np.intp))
 
     def in_order(self) -> "Scored":
         """Return the designs by rising cost, and the best first among those of one cost."""
