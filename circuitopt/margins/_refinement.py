@@ -28,6 +28,22 @@ class _Dips(NamedTuple):
     slack: Floats
 
 
+class _Intervals(NamedTuple):
+    """Ranges of frequency that each hold a dip of one row of inputs."""
+
+    row: Ints
+    low_hz: Floats
+    high_hz: Floats
+
+
+class _Round(NamedTuple):
+    """What one round of sampling found in some intervals."""
+
+    dips: _Dips
+    beside: Floats  # the slack at the higher neighbour of each dip; infinite if that is not known
+    narrower: _Intervals
+
+
 def _local_minima(slack: Floats, suspect: Flags) -> tuple[Ints, Ints]:
     """Return the row and the point of each local minimum among the `suspect` inner points."""
     row, before = np.nonzero(suspect)
@@ -46,21 +62,23 @@ class _RefinableResponse(Response):
         self._requirement = model.spec.requirements[number]
         super().__init__(inputs, grid, self._requirement.observed(measured, grid))
 
-    def _zoom(self, limit: OneSidedLimit, row: Ints, point: Ints, rounds: int) -> _Dips:
-        """Close in on the minimum between the neighbours of each of these points of the grid."""
+    def _about(self, row: Ints, point: Ints) -> _Intervals:
+        """Return the intervals between the neighbours of these points of the grid."""
         grid = np.broadcast_to(self.freq_hz, self.values.shape)
-        low, high = grid[row, point - 1], grid[row, point + 1]
-        at_hz, least, each = grid[row, point], np.full(len(row), np.inf), np.arange(len(row))
-        for _ in range(rounds if len(row) else 0):
-            freq_hz = low[:, None] + (high - low)[:, None] * _ZOOM
-            inner = freq_hz[:, 1:-1]
-            solution = self._model.evaluator.evaluate(self.inputs[row], inner, compiled=self.compiled)
-            slack = limit.slack(self._requirement.observed(solution.values[self._number], inner), inner)
-            best = np.argmin(slack, axis=1)
-            at_hz = np.where(slack[each, best] < least, inner[each, best], at_hz)
-            least = np.minimum(least, slack[each, best])
-            low, high = freq_hz[each, best], freq_hz[each, best + 2]
-        return _Dips(row, at_hz, least)
+        return _Intervals(row, grid[row, point - 1], grid[row, point + 1])
+
+    def _zoom(self, limit: OneSidedLimit, intervals: _Intervals) -> _Round:
+        """Sample each interval, and close in on its least slack."""
+        row, low, high = intervals
+        freq_hz = low[:, None] + (high - low)[:, None] * _ZOOM
+        inner = freq_hz[:, 1:-1]
+        solution = self._model.evaluator.evaluate(self.inputs[row], inner, compiled=self.compiled)
+        slack = np.full(freq_hz.shape, np.inf)  # the ends are not solved again
+        slack[:, 1:-1] = limit.slack(self._requirement.observed(solution.values[self._number], inner), inner)
+        each, best = np.arange(len(row)), 1 + np.argmin(slack[:, 1:-1], axis=1)
+        dips = _Dips(row, freq_hz[each, best], slack[each, best])
+        narrower = _Intervals(row, freq_hz[each, best - 1], freq_hz[each, best + 1])
+        return _Round(dips, np.maximum(slack[each, best - 1], slack[each, best + 1]), narrower)
 
 
 class ExactResponse(_RefinableResponse):
@@ -97,20 +115,41 @@ class ExactResponse(_RefinableResponse):
             with np.errstate(invalid="ignore"):
                 floor = 2 * slack[row, point] - np.maximum(slack[row, point - 1], slack[row, point + 1])
             deepest = np.argsort(floor)[:_MOST_DIPS]
-            found.append(self._zoom(limit, row[deepest], point[deepest], _EXACT_ROUNDS))
+            if len(deepest):
+                found.append(self._bottoms(limit, row[deepest], point[deepest]))
         dips = _Dips(*map(np.concatenate, zip(*found, strict=True)))
         order = np.argsort(dips.slack, kind="stable")
         return _Dips(dips.row[order], dips.freq_hz[order], dips.slack[order])
 
+    def _bottoms(self, limit: OneSidedLimit, row: Ints, point: Ints) -> _Dips:
+        """Follow the dips at these points of the grid to their bottoms."""
+        intervals, least = self._about(row, point), np.full(len(row), np.inf)
+        at_hz = np.broadcast_to(self.freq_hz, self.values.shape)[row, point]
+        for _ in range(_EXACT_ROUNDS):
+            dips, _, intervals = self._zoom(limit, intervals)
+            at_hz = np.where(dips.slack < least, dips.freq_hz, at_hz)
+            least = np.minimum(least, dips.slack)
+        return _Dips(row, at_hz, least)
+
 
 class DecidingResponse(_RefinableResponse):
-    """A response that follows only the dips that could take a margin under `level`, for Monte Carlo."""
+    """A response that follows only the dips that could take a margin under `level`, for Monte Carlo.
+
+    With `signs_only`, it leaves a row as soon as it is clear on which side of the level its margin lies.
+    """
 
     def __init__(
-        self, model: Model, number: int, inputs: Floats, grid: Floats, measured: Floats, level: float
+        self,
+        model: Model,
+        number: int,
+        inputs: Floats,
+        grid: Floats,
+        measured: Floats,
+        level: float,
+        signs_only: bool,
     ) -> None:
         super().__init__(model, number, inputs, grid, measured, compiled=True)
-        self._level = level
+        self._level, self._signs_only = level, signs_only
 
     def least_slacks(
         self, limits: Sequence[OneSidedLimit], allowance: Floats | float = 0.0
@@ -120,14 +159,37 @@ class DecidingResponse(_RefinableResponse):
             return found
         # Each slack may lie this far under the grid's least without changing the verdict.
         spare = (np.sum([least.slack for least in found], axis=0) + allowance - self._level) / len(limits)
-        for limit, least in zip(limits, found, strict=True):
-            slack = limit.slack(self.values, self.freq_hz)
-            # No smooth dip is deeper than the rise to its higher neighbour. A notch in dB can be.
-            middle = slack[:, 1:-1]
-            rise = np.maximum(slack[:, :-2], slack[:, 2:]) - middle
-            suspect = middle - rise < np.where(spare >= 0, least.slack - spare, -np.inf)[:, None]
-            if limit.sign > 0 and self._requirement.measure.unit == "dB":
-                suspect |= (rise > _NOTCH_DB) & (spare >= 0)[:, None]
-            dips = self._zoom(limit, *_local_minima(slack, suspect), _DECIDING_ROUNDS)
-            np.minimum.at(least.slack, dips.row, dips.slack)
+        pending = [
+            self._suspects(limit, least.slack, spare) for limit, least in zip(limits, found, strict=True)
+        ]
+        for _ in range(_DECIDING_ROUNDS):
+            floors = [least.slack.copy() for least in found]
+            for n, limit in enumerate(limits):
+                if len(pending[n].row):
+                    dips, beside, pending[n] = self._zoom(limit, pending[n])
+                    np.minimum.at(found[n].slack, dips.row, dips.slack)
+                    np.minimum.at(floors[n], dips.row, self._floor(limit, dips.slack, beside))
+            if self._signs_only:
+                passes = sum(least.slack for least in found) + allowance >= self._level
+                is_open = passes & ~(sum(floors) + allowance >= self._level)
+                pending = [_Intervals(*(part[is_open[each.row]] for part in each)) for each in pending]
+            if not any(len(each.row) for each in pending):
+                break
         return found
+
+    def _suspects(self, limit: OneSidedLimit, least: Floats, spare: Floats) -> _Intervals:
+        """Return the dips on the grid that could lie more than `spare` under their row's `least` slack."""
+        slack = limit.slack(self.values, self.freq_hz)
+        floor = self._floor(limit, slack[:, 1:-1], np.maximum(slack[:, :-2], slack[:, 2:]))
+        suspect = (floor < (least - spare)[:, None]) & (spare >= 0)[:, None]
+        return self._about(*_local_minima(slack, suspect))
+
+    def _floor(self, limit: OneSidedLimit, slack: Floats, beside: Floats) -> Floats:
+        """Bound a dip from below. No smooth one is deeper than the rise to its higher neighbour.
+
+        A notch in dB can be.
+        """
+        rise = beside - slack
+        if limit.sign > 0 and self._requirement.measure.unit == "dB":
+            return np.where(rise > _NOTCH_DB, -np.inf, slack - rise)
+        return slack - rise

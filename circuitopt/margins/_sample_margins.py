@@ -76,6 +76,11 @@ class SampleMargins:
         numbers = range(len(self._model.spec.requirements))
         return _grids(_band_groups(self._model, numbers, self._nominal, self._limits))
 
+    @property
+    def points(self) -> float:
+        """The number of frequencies at which a unit is solved, or infinity if each needs its own grid."""
+        return sum(state.points for state in self._states)
+
     def margins(self, samples: Floats, levels: Floats | None = None) -> Floats:
         """Compute the unweighted margins [requirement, sample] of the inputs [sample, input].
 
@@ -98,6 +103,7 @@ class _OneState:
     ) -> None:
         self._model, self._conditions, self._groups = model, conditions, groups
         self.grids = _grids(groups)
+        self.points = len(conditions) * sum(np.inf if grid is None else len(grid) for _, grid in groups)
         self._on_grids = None
         if self.grids:
             self._on_grids = LeastMargins(
@@ -114,16 +120,20 @@ class _OneState:
                 margins[number] = np.minimum(margins[number], margin)
                 floors[number] = np.minimum(floors[number], floor)
         for group in self._groups:
+            if group.grid is not None and not self._model.spec.requirements[group.numbers[0]].band:
+                continue  # there is nothing between its frequencies
             level = levels[group.numbers, None]
             may_dip_under = (floors[group.numbers] < level) | (group.grid is None)
             undecided = np.flatnonzero(((margins[group.numbers] >= level) & may_dip_under).any(axis=0))
             step = _OWN_GRIDS_AT_ONCE if group.grid is None else max(32, _LANES_AT_ONCE // len(group.grid))
             for first in range(0, len(undecided), step):
                 rows = undecided[first : first + step]
-                margins[np.array(group.numbers)[:, None], rows] = self._refined(group, inputs[rows], levels)
-        return np.asarray(margins.reshape(count, len(samples), len(self._conditions)).min(axis=-1))
+                refined = self._refined(group, inputs[rows], levels, signs_only)
+                margins[np.array(group.numbers)[:, None], rows] = refined
+        by_condition = margins.reshape(count, len(samples), len(self._conditions))
+        return np.asarray(reduce(np.minimum, by_condition.transpose(2, 0, 1)))  # quicker than a short axis
 
-    def _refined(self, group: _BandGroup, inputs: Floats, levels: Floats) -> list[Floats]:
+    def _refined(self, group: _BandGroup, inputs: Floats, levels: Floats, signs_only: bool) -> list[Floats]:
         """Compute the margins of each requirement of a group, following the dips that matter."""
         model, grid = self._model, group.grid
         if grid is None:
@@ -133,7 +143,7 @@ class _OneState:
         found = []
         with np.errstate(invalid="ignore"):
             for n in group.numbers:
-                response = DecidingResponse(model, n, inputs, grid, measured[n], levels[n])
+                response = DecidingResponse(model, n, inputs, grid, measured[n], levels[n], signs_only)
                 found.append(np.min([each.margin(response).least for each in model.criteria[n]], axis=0))
         return found
 

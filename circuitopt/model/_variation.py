@@ -75,6 +75,9 @@ class VariationModel:
 
     def deviates(self, uniform: Floats) -> Floats:
         """Turn uniform numbers [random variable, sample] into deviates [sample, random variable]."""
+        distributions = {driver.distribution for driver in self.random_variables}
+        if len(distributions) == 1:
+            return distributions.pop().quantile(uniform).T
         rows = [
             driver.distribution.quantile(u) for driver, u in zip(self.random_variables, uniform, strict=True)
         ]
@@ -86,4 +89,7 @@ class VariationModel:
         `deviates` is [sample, random variable], and the limits are [design, deviation].
         """
         middle, half = (1 + (low + high).T / 2)[:, :, None], ((high - low).T / 2)[:, :, None]
-        return np.asarray(middle + half * deviates.T[self.driver_of, None])
+        is_one_each = len(self.deviations) == len(self.random_variables)
+        factors: Floats = half * deviates.T[slice(None) if is_one_each else self.driver_of, None]
+        factors += middle
+        return factors

@@ -17,7 +17,6 @@ from circuitopt.runtime._stopping import Stop, stoppable
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
-_THREADS_BATCH = 2  # jobs that a thread takes at once
 
 
 def _each_stoppable(
@@ -69,7 +68,7 @@ class Workers:
                 yield from _each_stoppable(function, [job], waiting)
             return
         jobs, pending = iter(jobs), deque[Callable[[], list[Outcome]]]()
-        running, size, slots = self._running, _THREADS_BATCH, self._threads
+        running, size, slots = self._running, 1, self._threads
         if self.cluster:
             running, size, slots = self.cluster.running, self.cluster.BATCH, self.cluster.slots
         with running(function, waiting) as start:

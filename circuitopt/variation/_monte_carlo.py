@@ -24,6 +24,8 @@ from circuitopt.runtime._workers import Workers
 from circuitopt.variation._pieces import in_pieces
 
 BLOCK = 2048
+_QUICK_JOB = 4 * BLOCK  # units that are judged at once if they are quick, so that Python's share is small
+_QUICK_WORK = 50_000  # frequencies times parts, up to which a unit is quick
 _CONFIDENCE = 0.95
 _CORNERS, _BEYOND = 64, 1.5  # how many are tried for stability, and how far past the tolerances
 
@@ -87,9 +89,12 @@ class Tally(NamedTuple):
         return Tally(self.passed + other.passed, self.samples + other.samples, self.failures + other.failures)
 
 
-def blocks(samples: int) -> Iterator[tuple[int, int]]:
-    """Yield the number and the size of each block of a run."""
-    return ((block, min(BLOCK, samples - block * BLOCK)) for block in range(-(-samples // BLOCK)))
+def blocks(samples: int, first: int = 0, size: int = BLOCK) -> Iterator[tuple[int, int]]:
+    """Split a run from block `first` on into pieces of `size` samples, which is a multiple of a block.
+
+    Each piece is given by the number of its first block, and its count of samples.
+    """
+    return ((start // BLOCK, min(size, samples - start)) for start in range(first * BLOCK, samples, size))
 
 
 class MonteCarloSampler:
@@ -146,12 +151,15 @@ class MonteCarloSampler:
 
     def missed(self, deviates: Floats) -> Flags:
         """Flag the failures as [way, sample], for each of the `ways_to_fail`."""
-        margins = self.sample_margins.verdict_margins(self.sample_inputs(deviates))
+        return self._missed(self.sample_inputs(deviates))
+
+    def _missed(self, inputs: Floats) -> Flags:
+        margins = self.sample_margins.verdict_margins(inputs)
         missed = margins < 0
         if self.model.bias:
-            lacking = self._lack_bias(deviates, among=np.asarray(np.isneginf(margins).all(axis=0)))
+            lacking = self._lack_bias(inputs, among=np.asarray(np.isneginf(margins).all(axis=0)))
             missed = np.vstack([missed & ~lacking, lacking])
-        return np.vstack([missed, self.unstable(deviates)]) if self.near_instability else missed
+        return np.vstack([missed, self.model.damping(inputs) < 0]) if self.near_instability else missed
 
     @property
     def ways_to_fail(self) -> list[str]:
@@ -163,11 +171,11 @@ class MonteCarloSampler:
             found.append("stability")
         return found
 
-    def _lack_bias(self, deviates: Floats, among: Flags) -> Flags:
+    def _lack_bias(self, inputs: Floats, among: Flags) -> Flags:
         """Flag those `among` the samples that have no operating point under some condition."""
         lacking, conditions = among.copy(), self.model.conditions
         if among.any():
-            rows = conditions.expand(self.sample_inputs(deviates[among]))
+            rows = conditions.expand(inputs[among])
             lacking[among] = conditions.lacks_bias(rows).reshape(-1, len(conditions)).any(axis=1)
         return lacking
 
@@ -211,25 +219,42 @@ class MonteCarloSampler:
         self.near_instability = self.model.stability.can_oscillate
         self.least_stable = np.outer([-1.0, 1.0], np.ones(len(self.model.variation.random_variables)))
 
+    @property
+    def job_size(self) -> int:
+        """The number of units that a worker takes at once, however many workers there are."""
+        work = self.sample_margins.points * len(self.model.parametric.circuit.elements)
+        is_quick = work <= _QUICK_WORK and not self.model.bias and not self.near_instability
+        return _QUICK_JOB if is_quick else BLOCK
+
     def __call__(self, job: tuple[int, int]) -> Tally:
-        """Count one block, given by its number and size. This is the job that workers share."""
-        return self.tally(self.deviates(*job))
+        """Count one piece of `blocks`. This is the job that workers share."""
+        first, count = job
+        table = np.empty((len(self.model.keys), count))
+        for number, size in blocks(count):  # one at a time, which stays in the processor's cache
+            units = self.sample_inputs(self.deviates(first + number, size))
+            table[:, number * BLOCK : number * BLOCK + size] = units.T
+        return _counted(self._missed(table.T))
 
     def tally(self, deviates: Floats) -> Tally:
         """Count these samples."""
-        missed = self.missed(deviates)
-        passed = len(deviates) - int(np.count_nonzero(missed.any(axis=0)))
-        return Tally(passed, len(deviates), np.count_nonzero(missed, axis=1))
+        return _counted(self.missed(deviates))
+
+
+def _counted(missed: Flags) -> Tally:
+    """Count the samples, from their failures [way, sample]."""
+    samples = missed.shape[1]
+    failures = np.array([np.count_nonzero(way) for way in missed], dtype=np.intp)  # far quicker than by axis
+    return Tally(samples - int(np.count_nonzero(missed.any(axis=0))), samples, failures)
 
 
 def monte_carlo(sampler: MonteCarloSampler, samples: int, workers: Workers, control: RunControl) -> Tally:
     """Count `samples` built units, or as many as there is time for: a block or more, unless they are slow."""
-    jobs = blocks(samples)
-    first = sampler.deviates(*next(jobs))
+    first = sampler.deviates(0, min(samples, BLOCK))
     sampler.prepare(control)
     total = reduce(Tally.joined, in_pieces(sampler.tally, first, control))
     if total.samples < len(first):
         return total
+    jobs = blocks(samples, 1, sampler.job_size)
     with control.stage("estimating yield"):
         for more in workers.map(sampler, jobs, lambda: control.allow(0)):
             total = total.joined(more)

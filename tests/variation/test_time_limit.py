@@ -111,7 +111,7 @@ def test_threads_abandon_their_jobs_when_the_caller_leaves():
     results = Workers(2).map(job, range(4), lambda: None)
     next(results)
     results.close()
-    assert outcomes == ["abandoned"]
+    assert set(outcomes) == {"abandoned"}
 
 
 def test_a_long_cascade_gets_its_poles_in_floating_point(monkeypatch):

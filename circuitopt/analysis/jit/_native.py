@@ -73,6 +73,8 @@ def _translate(ops: list[list[int]], hoisted: int, closing: int, constants: Floa
     vector, module = ir.VectorType(ir.DoubleType(), count), ir.Module()
     signature = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 4 + [_INDEX] * 2)
     function = ir.Function(module, signature, "run")
+    function.attributes.add("nounwind")  # llvmlite writes no alignment unless there is some attribute
+    function.attributes.alignstack = 64  # or the values that are spilled would straddle cache lines
     columns, rows, lanes, out, height, width = function.args
     x = ir.IRBuilder(function.append_basic_block())
     slots: dict[int, Any] = {}

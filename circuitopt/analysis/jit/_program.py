@@ -117,8 +117,11 @@ class SweepProgram:
         return self._by_frequency.run(frequencies, NO_ROWS, NO_LANES)[:, 0]
 
     def by_sample(self, samples: Floats) -> tuple[Floats, Floats]:
-        """Compute from the inputs [input, sample] what the sweeps need, and each shown value's maximum."""
-        table = self._by_sample.run(samples, NO_ROWS, NO_LANES)[:, 0]
+        """Compute from the inputs [input, sample] what the sweeps need, and each shown value's maximum.
+
+        The first is good only until this thread's next call.
+        """
+        table = self._by_sample.run(samples, NO_ROWS, NO_LANES, reuse=True)[:, 0]
         return table[: self._handed_on], np.fmax.reduce(table, axis=1)[
             self._shown
         ] if self._shown else np.empty(0)

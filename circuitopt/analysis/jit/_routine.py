@@ -5,6 +5,7 @@ slot in a small working memory, as a compiler allocates registers.
 """
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
@@ -139,19 +140,24 @@ class Routine:
         self._constants = np.array([steps[n].constant for n in constants], dtype=float)
         self._outputs = len(outputs)
         self._lanes_run = 0
+        self._of_thread = threading.local()
 
     @cached_property
     def _native(self) -> Native:
         native: Native = Native(self._code[_kernel.WIDTH], self._hoisted, self._closing, self._constants)
         return native
 
-    def run(self, columns: Floats, rows: Floats, lanes: Floats) -> Floats:
-        """Run on inputs [input, column], [input, row] and [input, row, column], for [output, row, column]."""
+    def run(self, columns: Floats, rows: Floats, lanes: Floats, reuse: bool = False) -> Floats:
+        """Run on inputs [input, column], [input, row] and [input, row, column], for [output, row, column].
+
+        With `reuse`, the result is good only until this thread's next run. That spares the system from
+        clearing fresh memory each time, which can take as long as the run.
+        """
         width = columns.shape[1]
         blocks = math.ceil(width / self._largest_block)
         block = rounded_up(math.ceil(width / blocks), _kernel.WIDTH)
         padded = rounded_up(width, block)
-        out = _aligned((self._outputs, 1 if self._closing else rows.shape[1], padded))
+        out = self._output((self._outputs, 1 if self._closing else rows.shape[1], padded), reuse)
         given = (_padded(columns, padded), np.ascontiguousarray(rows), _padded(lanes, padded))
         self._lanes_run += padded * rows.shape[1]
         is_worth_it = self._lanes_run > _WORTH_TRANSLATING and self.length <= _LONGEST_TRANSLATED
@@ -169,6 +175,15 @@ class Routine:
                 out,
             )
         return out[:, :, :width]
+
+    def _output(self, shape: tuple[int, int, int], reuse: bool) -> Floats:
+        """Return an empty array that starts on a cache line, as a store that straddles two costs double."""
+        size, kept = math.prod(shape), vars(self._of_thread) if reuse else {}
+        if len(kept.get("memory", ())) < size + 8:
+            kept["memory"] = np.empty(size + 8)
+        memory: Floats = kept["memory"]
+        first = -memory.__array_interface__["data"][0] % 64 // 8
+        return memory[first : first + size].reshape(shape)
 
 
 def _allocate(
@@ -188,14 +203,6 @@ def _allocate(
         if n not in last_reader and n not in kept:
             free.append(slots[n])
     return slots
-
-
-def _aligned(shape: tuple[int, int, int]) -> Floats:
-    """Return an empty array that starts on a cache line, as a store that straddles two costs double."""
-    size = shape[0] * shape[1] * shape[2]
-    memory = np.empty(size + 8)
-    first = -memory.__array_interface__["data"][0] % 64 // 8
-    return memory[first : first + size].reshape(shape)
 
 
 def _padded(array: Floats, width: int) -> Floats:
