@@ -144,8 +144,8 @@ def optimize(
             minimization = Minimization(minimize, min_yield, start, builder, seed, control)
             minimization.run(lambda share: run_searches(search, runs, share, workers, control))
             return minimization.result(optimizer.name, alternatives)
-        is_default_for_margin = not centering and isinstance(optimizer, Auto)
-        exact = ExactSearch(builder, control, prove) if prove or is_default_for_margin else None
+        may_enumerate = prove or isinstance(optimizer, Auto)  # any other method's result is its own
+        exact = ExactSearch(builder, control, prove, bool(centering)) if may_enumerate else None
         outcomes = run_searches(search, runs, budget, workers, control)
         outcomes, proof = exact(outcomes, budget, workers) if exact else (outcomes, Proof())
         selector = CandidateSelector(builder, outcomes, start, control, bool(centering))

@@ -27,8 +27,8 @@ _ROUNDING, _ROUNDING_OF_FIGURES = 1e-8, 1e-6
 _BROKEN = -1e-9  # a constraint's slack under which no rounding can mend it
 _DENSE_POINTS = 161
 _LANES_AT_ONCE, _COSTLY_ROWS = 32_768, 256
-_ROWS_AS_IN_A_CHECK = 24  # figures are sought on grids as fine as those of `check` for up to so many rows
-_ROW_COST, _BIAS_COST, _POLES_COST, _PHASE_COST, _FIGURE_COST = 12.0, 3e3, 2e4, 4e4, 1.5e5
+_ROWS_AS_IN_A_CHECK = 24  # in a larger batch, figures are sought on coarser grids than those of `check`
+_ROW_COST, _BIAS_COST, _POLES_COST, _PHASE_COST, _FIGURE_COST = 12.0, 3e3, 1e4, 2e4, 2e5
 CHECK_COST = 2e7  # of one full check
 _ARRAY_SLOWDOWN = 30.0  # of a solve in NumPy, against one in the kernel
 

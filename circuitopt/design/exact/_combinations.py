@@ -15,16 +15,16 @@ _LARGEST_TABLE = 4096  # combinations of a group of variables; such a table stay
 class Combinations:
     """Every way to give each of a model's variables one of its `choices`, numbered from 0 to `count`.
 
-    A variable that can affect nothing keeps its value in `found`, the values of some legal design.
-    `continuous` names the variables that may take any value in a range. They too are held as found, so if
+    A variable that can affect nothing keeps the value that it was given, or the nearest on offer.
+    `continuous` names the others that may take any value in a range. They too are held as given, so if
     there are any, the combinations are not all that the mask allows.
     """
 
-    def __init__(self, model: Model, found: Floats) -> None:
+    def __init__(self, model: Model) -> None:
         self._model, in_use = model, _keys_in_use(model)
         self.choices: list[Floats] = []
         self.continuous: list[str] = []
-        for variable, value in zip(model.variables, found, strict=True):
+        for variable, value in zip(model.variables, model.start, strict=True):
             if variable.choices is None:
                 self.choices.append(np.array([value]))
                 if variable.key in in_use and variable.low < variable.high:
@@ -32,7 +32,7 @@ class Combinations:
             elif variable.key in in_use:
                 self.choices.append(variable.choices)
             else:
-                self.choices.append(variable.choices[[nearest(variable.choices, value)]])
+                self.choices.append(variable.choices[[_place_of(value, variable.choices)]])
         self._sizes = [len(choices) for choices in self.choices]
         self.count = math.prod(self._sizes)
 
@@ -40,7 +40,7 @@ class Combinations:
         """Return the number of the combination that is nearest to the values of one design."""
         number = 0
         for choices, value in zip(self.choices, values, strict=True):
-            number = number * len(choices) + int(nearest(choices, value))
+            number = number * len(choices) + _place_of(value, choices)
         return number
 
     def values(self, numbers: Ints) -> Floats:
@@ -91,6 +91,11 @@ class Combinations:
             tables.append((size, {n: each for n, each in enumerate(columns) if (each != each[0]).any()}))
             stride *= size
         return tables
+
+
+def _place_of(value: float, choices: Floats) -> int:
+    """Return the index of the choice that is nearest to a value, by ratio."""
+    return int(nearest(np.log(choices), np.log(value)))
 
 
 def _keys_in_use(model: Model) -> set[str]:

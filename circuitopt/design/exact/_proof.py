@@ -1,6 +1,7 @@
 """When `optimize` goes through all combinations, and what it may then claim.
 
-It does so when asked for a proof, and unasked when that is little work.
+It does so when asked for a proof. Unasked, it does so when that is little work, and the goal is the margin or
+the searches have found nothing that meets the mask.
 """
 
 import math
@@ -30,6 +31,7 @@ _UNASKED_WORK, _UNASKED_WORK_EACH = 4e8, 250.0  # allowed for any problem, and f
 _OVERRUN = 3  # times the work allowed, at which an enumeration that nobody asked for is given up
 _LONG, _HOPELESS = 60 * _WORK_A_SECOND, 86_400 * _WORK_A_SECOND
 _SHARE_OF_TIME = 0.9  # of what a time limit leaves; the rest is for verifying the result
+_STAGE = "going through all combinations"
 _SAME_MARGIN = 1e-9  # relative
 _UNITS_OF_TIME = {"years": 365 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
 _NARROW_IT = "Narrow the ranges, take a coarser series, or fix some parts."
@@ -54,16 +56,18 @@ class Proof:
 
 
 class ExactSearch:
-    """The step after the searches for margin, which finds the best of all combinations or leaves them be.
+    """The step after the searches, which finds the combination with the best margin, or does nothing.
 
     With `is_asked`, it goes on for as long as it takes, and gives its reason if there can be no proof. It
-    then warns, as soon as it is made, of a proof that will take long.
+    then warns, as soon as it is made, of a proof that will take long. With `for_yield`, it does nothing if
+    a search has met the mask.
     """
 
-    def __init__(self, builder: ResultBuilder, control: RunControl, is_asked: bool) -> None:
-        self._builder, self._control, self._is_asked = builder, control, is_asked
+    def __init__(self, builder: ResultBuilder, control: RunControl, is_asked: bool, for_yield: bool) -> None:
+        self._builder, self._control = builder, control
+        self._is_asked, self._for_yield = is_asked, for_yield
         self._model = model = builder.model
-        self._combinations = Combinations(model, model.start)
+        self._combinations = Combinations(model)
         self._stated = np.array([requirement.weight for requirement in model.spec.requirements])
         # A proof that was asked for is about the reported margin, even where a search balances the units.
         self._weights = self._stated if is_asked else model.weights
@@ -116,34 +120,43 @@ class ExactSearch:
         left = None if budget is None else budget - spent
         if self._obstacle:
             return outcomes, self._unproven(self._obstacle)
-        if not self._is_asked:
-            is_over_budget = left is not None and left < combinations.count
-            if control.stopped or is_over_budget or any(outcome.paired.any() for outcome in outcomes):
-                return outcomes, Proof()
+        if not (self._is_asked or self._may_gain(outcomes, left)):
+            return outcomes, Proof()
         own = RunControl(control.time_left(), left, control.progress)
-        own.stopped = control.stopped if control.stopped == "interrupted" else None
+        if control.stopped == "interrupted":
+            own.stopped = control.stopped
         search = Enumeration(combinations, self._bounds, self._check, self._weights, own, self._is_asked)
-        found = [combinations.number_of(np.exp(outcome.designs[0])) for outcome in outcomes]
+        leaders = [combinations.number_of(np.exp(outcome.designs[0])) for outcome in outcomes]
         has_ended, obstacle = False, ""
         # Unasked, a combination that cannot be solved only ends the attempt.
-        with own.stage("going through all combinations", _SHARE_OF_TIME), suppress(AnalysisError):
+        with own.stage(_STAGE, _SHARE_OF_TIME), own.stoppable(), suppress(AnalysisError):
             own.allow(0)
-            with own.stoppable():
-                obstacle = self._weigh(search.start_from(found))
-                most_work = math.inf if self._is_asked else _OVERRUN * self._unasked_work
-                has_ended = not obstacle and search.run(workers.here(), most_work)
-                if search.best not in found:
-                    search.keep_near(self._model.start)
-        control.stopped = None if has_ended and not own.stopped else own.stopped or control.stopped
+            obstacle = self._weigh(search.start_from(leaders))
+            most_work = math.inf if self._is_asked else _OVERRUN * self._unasked_work
+            has_ended = not obstacle and search.run(workers.here(), most_work)
+            if search.best not in leaders:
+                search.keep_near(self._model.start)
+        # Once every combination has been gone through, it is no matter that a search was cut short.
+        control.stopped = own.stopped if has_ended else own.stopped or control.stopped
         if search.best is not None:
-            source = outcomes[found.index(search.best) if search.best in found else 0]
+            source = outcomes[leaders.index(search.best) if search.best in leaders else 0]
             best = np.log(combinations.values(np.array([search.best])))
-            designs = np.vstack([best, source.designs, *(o.designs for o in outcomes if o is not source)])
+            others = (outcome.designs for outcome in outcomes if outcome is not source)
+            designs = np.vstack([best, source.designs, *others])
             outcomes = [replace(source, designs=designs, evaluations=spent + own.evaluations)]
         if has_ended:
-            return outcomes, self._proof(search, has_moved=search.best not in found)
+            return outcomes, self._proof(search, has_moved=search.best not in leaders)
         done = f"{_spelt(own.evaluations)} of the {_spelt(combinations.count)}"
         return outcomes, self._unproven(obstacle or f"only {done} combinations were gone through.")
+
+    def _may_gain(self, outcomes: list[Outcome], budget: int | None) -> bool:
+        """Tell whether an enumeration that nobody asked for can end, and may then have a better design."""
+        if self._control.stopped or (budget is not None and budget < self._combinations.count):
+            return False
+        if any(outcome.paired.any() for outcome in outcomes):
+            return False
+        leaders = (self._builder.verified(outcome.designs[0]) for outcome in outcomes)
+        return not (self._for_yield and any(design.meets_spec for design in leaders))
 
     def _check(self, values: Floats) -> CheckResult:
         return self._builder.verified(np.log(values))
@@ -156,17 +169,13 @@ class ExactSearch:
         model, count = self._model, self._combinations.count
         if search.best is None:
             return self._unproven("no combination is stable, keeps the constraints and has a margin.")
-        ratios = self._stated / self._weights
-        if model.pairing.allowed.any() or not np.allclose(ratios, ratios[0], rtol=1e-12, atol=0):
-            return Proof()  # the best single parts, or the best with balanced units, bound no other design
-        notes = (_weights_note(model),) if has_moved and self._is_asked and _is_balanced(model) else ()
-        return Proof(float(search.margin * ratios[0]), count, notes)
-
-
-def _is_balanced(model: Model) -> bool:
-    """Tell whether a search compares the requirements otherwise than by their stated weights."""
-    ratios = model.weights / [requirement.weight for requirement in model.spec.requirements]
-    return not np.allclose(ratios, ratios[0], rtol=1e-12, atol=0)
+        ratios = self._stated / model.weights
+        is_balanced = not np.allclose(ratios, ratios[0], rtol=1e-12, atol=0)
+        if self._is_asked:
+            return Proof(search.margin, count, (_weights_note(model),) if is_balanced and has_moved else ())
+        if is_balanced or model.pairing.allowed.any():
+            return Proof()  # the best with balanced units, or of single parts, bounds no other margin
+        return Proof(float(search.margin * ratios[0]), count)
 
 
 def _weights_note(model: Model) -> str:

@@ -7,23 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from circuits import deck
+from idle_method import StaysPut
 
 import circuitopt as co
 from circuitopt.design.exact._bounds import MarginBounds
 from circuitopt.design.exact._combinations import Combinations
 from circuitopt.model._model import Model
-from circuitopt.optimizers import Abilities, Minimum, Optimizer
-
-
-class StaysPut(Optimizer):
-    """A method that does not search, so that whatever is found is the enumeration's work."""
-
-    name = "stays-put"
-    abilities = Abilities(lattices=True)
-
-    def search(self, problem, random):
-        start = problem.snap(problem.start)
-        yield Minimum(start, float(problem.objective(start)))
 
 
 class Case(NamedTuple):
@@ -127,7 +116,7 @@ def checked(circuit, spec, values):
 
 
 def least_bounds(model, inputs):
-    """For each design, the least bound of the cheap screens, and that of all the screens."""
+    """For each design, the least bound of all the screens."""
     bounds = MarginBounds(model, np.array([each.weight for each in model.spec.requirements]))
     few = [bounds.cheap_screen(n, c, bounds.coarse_grid(n)[::5]) for n, c in bounds.cheap]
     screens = [*few, *bounds.constraint_screens(), *bounds.stability_screens()]
@@ -171,7 +160,7 @@ def test_each_stock_row_is_bounded_with_its_own_losses(tmp_path):
     margins = -20 * np.log10(abs(1 + 1j * omega * capacitors * series)) - 10
 
     model = Model(circuit, spec, "standard")
-    inputs = Combinations(model, model.start).inputs(np.arange(margins.size))
+    inputs = Combinations(model).inputs(np.arange(margins.size))
     assert least_bounds(model, inputs) == pytest.approx(margins.ravel(), abs=1e-6)
     result = co.optimize(circuit, spec, prove=True, method=StaysPut())
     assert (result.proven, result.margin) == (True, pytest.approx(margins.max()))
@@ -182,7 +171,7 @@ def test_the_tables_of_inputs_give_what_the_model_does():
     parts = {"R*": {"range": [100, "10k"], "series": "E24", "tolerance": "1%"}}
     spec = co.make_spec(requirements=[need("db(v(n5))", at=[1e3], min=-3)], parts=parts)
     model = Model(deck("V1 n0 0 AC 1", *cards, "C1 n5 0 10n"), spec, "standard")
-    combinations = Combinations(model, model.start)
+    combinations = Combinations(model)
     numbers = np.random.default_rng(0).integers(49**5, size=500)
     values = combinations.values(numbers)
     assert combinations.count == 49**5

@@ -7,27 +7,17 @@ import numpy as np
 import pytest
 from circuits import ROOT, deck
 from click.testing import CliRunner
+from idle_method import StaysPut
 from small_problems import KINDS, draw
 
 import circuitopt as co
 from circuitopt.cli._main import main
-from circuitopt.optimizers import Abilities, Minimum, Optimizer
+from circuitopt.design._search import Outcome
 
 TWIN_T = ROOT / "tests/data/exact"
 RC = ("V1 in 0 AC 1", "R1 in out 1k", "C1 out 0 1n")
 CORNER = [{"measure": "db(v(out))", "at": ["1kHz"], "target": -3.0103, "within": 0.2}]
 R_E12, C_E6 = {"range": ["1k", "100k"], "series": "E12"}, {"range": ["1n", "100n"], "series": "E6"}
-
-
-class StaysPut(Optimizer):
-    """A method that does not search, so that whatever is found is the enumeration's work."""
-
-    name = "stays-put"
-    abilities = Abilities(lattices=True)
-
-    def search(self, problem, random):
-        start = problem.snap(problem.start)
-        yield Minimum(start, float(problem.objective(start)))
 
 
 def corner(cards=RC, requirements=CORNER, **mask):
@@ -121,7 +111,7 @@ def test_in_mixed_units_the_proof_is_of_the_reported_margin():
         ({"parts": {"R1": {**R_E12, "pairs": True}}}, {}, "Remove 'pairs'"),
         ({"objective": "least-squares"}, {}, "Write 'objective: minimax'"),
         ({"constraints": ["R1 * C1 >= 1"]}, {}, "no combination is stable, keeps the constraints"),
-        ({}, {"budget": 100}, "only 99 of the 325 combinations"),
+        ({}, {"budget": 100}, "of the 325 combinations were gone through"),
     ],
 )
 def test_no_proof_is_claimed_where_there_is_none(mask, options, advice):
@@ -135,6 +125,16 @@ def test_no_proof_is_claimed_where_there_is_none(mask, options, advice):
 def test_the_default_claims_nothing_about_pairs():
     result = co.optimize(*corner(parts={"R1": {**R_E12, "pairs": True}, "C1": C_E6}))
     assert (result.proven, result.bound) == (False, None)
+
+
+def test_a_search_for_yield_that_misses_the_mask_is_given_a_design_that_meets_it(monkeypatch):
+    def first_guess(search, runs, budget, workers, control):
+        start = np.log(search.model.start)
+        return [Outcome(start[None], np.zeros(2, bool), start, [])]
+
+    monkeypatch.setattr("circuitopt.design._optimize.run_searches", first_guess)
+    result = co.optimize(*corner(parts={"R1": {**R_E12, "tolerance": "1%"}, "C1": C_E6}), samples=100)
+    assert (result.goal, result.meets_spec) == ("yield", True)
 
 
 def test_a_proof_makes_the_margin_the_goal_and_a_yield_is_refused():
