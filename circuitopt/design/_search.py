@@ -95,17 +95,13 @@ class Search:
         problem = make_problem(MaskObjective(self.model), self.model, control, stable)
         pairs, start = self.model.pairing.allowed.any(), problem.start
         self._hold_idle(problem, random)
-        # The fit leaves a share of the limits to the steps after it, but takes more if it ran out in vain.
+        # The fit leaves a share of the limits to the steps after it.
         if self.centering:
-            first_share, effort = 0.45, _EFFORT_FOR_MARGIN
+            share, effort = 0.7, _EFFORT_FOR_MARGIN
         else:
-            first_share, effort = 0.6 if pairs else 1.0, 1.0
-        for share in (first_share, 0.8):
-            with control.stage("fitting the mask", share):
-                found = run(problem, self.method, random, effort=effort, discrete_search=self.discrete_search)
-            spare = min(control.time_left(), control.budget_left()) > 0 and control.stopped != "interrupted"
-            if not (control.stopped and spare) or _meets(problem, found.legal[0].x):
-                break
+            share, effort = 0.7 if pairs else 1.0, 1.0
+        with control.stage("fitting the mask", share):
+            found = run(problem, self.method, random, effort=effort, discrete_search=self.discrete_search)
         roots, legal = found.points()
         outcome = Outcome(legal, np.zeros(problem.size, bool), roots[0], found.history)
         if pairs and not (self.centering and _meets(problem, legal[0])):

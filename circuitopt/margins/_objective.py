@@ -13,6 +13,7 @@ import numpy as np
 
 from circuitopt._util._arrays import Floats
 from circuitopt.margins._frequency_grids import starting_grids
+from circuitopt.margins._magnitudes import magnitude_limits
 from circuitopt.margins._margin_vector import MarginVector
 from circuitopt.margins._verdict import worst_points
 from circuitopt.model._model import Model
@@ -56,6 +57,7 @@ class MaskObjective(ObjectiveFunction):
         self.grid = grid = MarginVector(self.model, grids)
         self.offsets = grid.offsets
         self.adjacent = (np.diff(grid.at_hz) > 0) & (np.diff(grid.requirement) == 0)
+        self.per_neper, self.ceilings = magnitude_limits(grid)
         stated = np.array([each.weight for each in self.model.spec.requirements])[grid.requirement]
         self.scales: Floats = grid.scales / np.clip(grid.scales, 1, np.maximum(stated, 1))
         # Weights may set nanoseconds beside dB, and drive the latter to nano-dB: too close to call it met.

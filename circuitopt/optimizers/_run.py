@@ -18,6 +18,7 @@ from circuitopt.optimizers._discrete._search import DEFAULT_SEARCH, DiscreteSear
 from circuitopt.runtime._blas import one_blas_thread
 
 _RESUMPTIONS = 8  # the most times that a method goes on after the grid was refined
+_RELAXED_SHARE = 0.75  # of the time and budget, where a search of the lattices follows
 _FIRST_SHARE = 0.8  # of the time and budget, where the search may have to be resumed
 _APART = 1e-3  # minima closer than this share of each range are the same
 
@@ -50,14 +51,14 @@ def run(
 ) -> Found:
     """Run `method` on `problem`, reporting progress under the name `stage`.
 
-    `effort` under 1 makes do with a quicker search of the lattices, if that meets every margin.
+    `effort` under 1 makes do with a quicker search of the lattices, which ends once it meets every margin.
     """
     control = problem.control
     two_steps = problem.is_discrete and not method.searches_lattices(problem)
     first = problem.with_lattices(()) if two_steps else problem
     resumes = problem.function.is_discretized and not method.refines_grid
     found: list[Minimum] = []
-    with control.stage(stage, 0.5 if two_steps else 1.0):
+    with control.stage(stage, _RELAXED_SHARE if two_steps else 1.0):
         with control.stage(stage, _FIRST_SHARE if resumes else 1.0):
             if (first.upper > first.lower).any():
                 _collect(first, method, method.search(first, random), found)

@@ -21,12 +21,12 @@ class Enumeration(DiscreteSearch):
     def __init__(self):
         self.winners = []
 
-    def improve(self, problem, points, score, random, trials, patience):
-        points = np.array(list(itertools.product(*problem.lattices)))
+    def improve(self, guide, starts, score, random):
+        points = np.array(list(itertools.product(*guide.problem.lattices)))
         scores = score(points)
         order = np.argsort(scores, kind="stable")
         self.winners.append(points[order[0]])
-        return points[order], scores[order]
+        yield points[order], scores[order]
 
 
 @pytest.mark.parametrize(("centering", "searches"), [(None, 1), (Centering.by_gradients, 2)])

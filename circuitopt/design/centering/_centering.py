@@ -5,11 +5,12 @@ through each step together. They are judged on fixed sets of samples (simulated 
 
 1. Levenberg-Marquardt lowers the amounts by which the margins of a few samples fall short of a level.
 2. Successive halving ranks the designs: each stage has more samples, and takes only the best of the last.
-3. The leaders go to the optimum of a smoothed yield. Or, for standard values, a discrete search constructs
-   candidates by the shortfalls of step 1, and improves them by the ranking of step 2.
+3. The leaders go to the optimum of a smoothed yield. Or, for standard values, a discrete search proposes
+   candidates by a `YieldGuide`, and step 2 ranks them.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -17,23 +18,32 @@ from circuitopt._util._arrays import Flags, Floats
 from circuitopt.design.centering._adaptation import adapted_centers
 from circuitopt.design.centering._parameterization import Parameterization
 from circuitopt.design.centering._sampled import Shortfalls, SmoothYield
+from circuitopt.design.centering._yield_guide import YieldGuide
 from circuitopt.margins._objective import MaskObjective
 from circuitopt.optimizers._core._problem import ROUNDING, Problem, distinct, in_batches
-from circuitopt.optimizers._discrete._search import DEFAULT_SEARCH, DiscreteSearch
+from circuitopt.optimizers._discrete._search import (
+    DEFAULT_SEARCH,
+    DiscreteSearch,
+    affordable_rounds,
+    full_patience,
+)
 from circuitopt.optimizers._local._least_pth import levenberg_marquardt
 from circuitopt.optimizers._local._whitened import minimize_whitened
 
 # For each stage of successive halving: its samples, and the designs that it takes at full effort.
-_STAGES = ((16, 1000), (128, 120), (1536, 14))
+_STAGES = ((16, 300), (128, 40), (1536, 6))
 _FINAL_SAMPLES = 8192  # on which the finalists are ranked
-_FINALISTS = 8  # the fewest designs that any stage takes
+_FINALISTS = 6
+_FEWEST_TAKEN = 0.4  # the share of its designs that a stage takes, however costly the circuit
 _LEVEL_QUANTILE = 0.4  # the share of the samples whose least margin lies below the level to reach
 _APART = 0.01  # designs closer than this share of each range count as one
 _ELIMINATED = 1e6  # added to a design's score for each stage that it does not reach
 _FEW_SAMPLES = 32  # the fewest whose shortfalls are minimised
-_DISCRETE_EFFORT = 0.12  # of the search over standard values, relative to that for margin
-_TRIALS = 2400  # designs in each round of its improvement, at full effort
-_LEADERS = 100  # designs kept between its steps
+_STEPS, _ROUGH_STEPS, _FEWEST_STEPS = 60, 15, 6  # toward the optimum of the smoothed yield
+_LEADERS = 24  # standard designs that are kept from before their search
+_STARTS = 12  # centered designs from which that search sets out
+_GAIN = 0.002  # in yield, below which a round of it was in vain
+_WORTH_FULL_PATIENCE = 0.04  # the yield still to win, from which on it is as thorough as it can be
 _CLEAR = 0.1  # spreads by which all the final samples must pass, for no search to have more to gain
 _PAIR_PAYS = 0.005  # the least gain in yield for which a part is replaced by a pair
 
@@ -79,10 +89,19 @@ class Centering:
         self._shortfalls.level = max(float(np.quantile(least, _LEVEL_QUANTILE)), 0.3)
         self.levels = np.full(len(spreads) * len(self._few), self._shortfalls.level)
         self.effort = least_margins.effort
+        self._known: list[dict[bytes, float]] = [{} for _ in yields]
 
     def _smoothed(self, stage: int) -> Problem:
         """Return the problem whose objective is minus the log odds of passing, on the samples of `stage`."""
         return self._nominal.with_function(self.stage_yields[stage])
+
+    def _scores(self, stage: int, points: Floats) -> Floats:
+        """Return minus the log odds of passing on the samples of `stage`. No design is evaluated twice."""
+        known, keys = self._known[stage], [point.tobytes() for point in points]
+        if new := {key: n for n, key in enumerate(keys) if key not in known}:
+            found = in_batches(self._smoothed(stage).objective, points[list(new.values())])
+            known.update(zip(new, found.tolist(), strict=True))
+        return np.array([known[key] for key in keys])
 
     def shortfalls(self, lattices: Sequence[Floats | None] = ()) -> Problem:
         """Return the problem whose margins are those of a few samples, which are to reach `levels`."""
@@ -99,15 +118,17 @@ class Centering:
         going = np.argsort(nominal, kind="stable")
         going = going[self._meets(points, margins)[going]]
         for stage, (_, taken) in enumerate(_STAGES):
-            going = going[: max(_FINALISTS, int(taken * self.effort))]
+            going = going[: int(taken * max(self.effort, _FEWEST_TAKEN))]
             if not len(going):
                 break
-            found = in_batches(self._smoothed(stage).objective, points[going])
+            found = self._scores(stage, points[going])
             scores[going] = (len(_STAGES) - 1 - stage) * _ELIMINATED + found
             going = going[np.argsort(found, kind="stable")]
         return np.asarray(scores)
 
-    def maximize_smoothed_yield(self, point: Floats, free: Flags, stage: int = -2) -> Floats:
+    def maximize_smoothed_yield(
+        self, point: Floats, free: Flags, stage: int = -2, steps: int = _STEPS
+    ) -> Floats:
         """Move the `free` variables to the nearest optimum at which the nominal design meets the mask."""
         if not free.any():
             return point
@@ -120,7 +141,7 @@ class Centering:
         with problem.control.stoppable():
             curvature = self.stage_yields[stage].curvature(point)
         directions = np.eye(len(free))[:, free]
-        return minimize_whitened(problem, point, directions, curvature, goal, self._nominal.linearize)
+        return minimize_whitened(problem, point, directions, curvature, goal, self._nominal.linearize, steps)
 
     def _meets(self, points: Floats, margins: Floats | None = None) -> Flags:
         """Tell for each design whether its nominal values meet the mask and the constraints."""
@@ -160,9 +181,12 @@ class Centering:
         """
         free = self._nominal.with_lattices(lattices).continuous
         if free.any():
+            steps = max(_FEWEST_STEPS, int(_ROUGH_STEPS * self.effort)) if roughly else _STEPS
             for stage, taken in [(-2, 1)] if roughly else [(-2, 2), (-1, 1)]:
                 for point in self.best[:taken]:
-                    self.best = np.vstack([self.maximize_smoothed_yield(point, free, stage), self.best])
+                    self.best = np.vstack(
+                        [self.maximize_smoothed_yield(point, free, stage, steps), self.best]
+                    )
                 self.best = self._leaders(self.best, len(self.best), 1e-9)
         if self._nears_instability():  # start again, with stability as one more margin
             self._focus(self.best[0])
@@ -170,8 +194,8 @@ class Centering:
             self.finish(lattices, roughly)
         if roughly:
             return
-        finalists = self.best[: max(_FINALISTS, int(2 * _FINALISTS * self.effort))]
-        final = self._smoothed(-1).objective(finalists) + np.where(self._meets(finalists), 0, _ELIMINATED)
+        finalists = self.best[: int(_FINALISTS * max(self.effort, 0.5))]
+        final = self._scores(-1, finalists) + np.where(self._meets(finalists), 0, _ELIMINATED)
         self.best = np.vstack([finalists[np.argsort(final, kind="stable")], self.best[len(finalists) :]])
 
     def _nears_instability(self) -> bool:
@@ -191,37 +215,42 @@ class Centering:
         return is_clear and not self._nears_instability()
 
     def choose_standard_values(self, centered: Floats, lattices: Sequence[Floats | None]) -> None:
-        """Search the standard values near the `centered` designs and near the leaders, which are standard."""
-        search, problem = self._discrete_search, self.shortfalls(lattices)
+        """Search the standard values near the `centered` designs and near the leaders, which are standard.
+
+        The search goes on the longer, the more yield there is still to win.
+        """
+        problem = self._nominal.with_lattices(lattices)
         self.best = self._leaders(np.vstack([self.best, problem.snap(centered)]), _LEADERS, 0.0)
         if self._is_done():
             return
-
-        def construct(roots: Floats, **limit: int) -> Floats:
-            found, _ = search.construct(problem, roots, self.levels, _DISCRETE_EFFORT * self.effort, **limit)
-            return np.vstack([self.best, found])
-
-        def improve(points: Floats, patience: int) -> Floats:
-            trials = int(_TRIALS * max(self.effort, 0.2))
-            return search.improve(problem, points, self._successive_halving, self._random, trials, patience)[
-                0
-            ]
-
-        if problem.control.is_limited:  # a quick one first, as a construction shows nothing until it ends
-            self.best = self._leaders(construct(centered[:12], most=16), _LEADERS, 0.0)
-        self.best = self._leaders(construct(centered[:12]), _LEADERS, 0.0)
+        guide = YieldGuide(problem, self._plan, self._deviates[1], centered[0])
+        starts = np.vstack([centered[:5], self.best[:2], centered[5:_STARTS]])
+        rounds = self._discrete_search.improve(guide, starts, self._successive_halving, self._random)
+        most = affordable_rounds(problem, len(problem.function.adjacent) + 1)
+        reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]))
+        given, idle = self.best, 0
+        for points, _ in islice(rounds, most):
+            found = self._yields(points[:1])[0]
+            idle = 0 if found > reached + _GAIN else idle + 1
+            if found > reached:
+                self.best, reached = np.vstack([points, given]), found
+            else:
+                self.best = np.vstack([self.best[0], points, given])
+            # The centered design is only a local optimum, so some of the rest may be won too.
+            to_win = max(attainable - reached, (1 - reached) / 4)
+            if idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) or self._is_done():
+                break
+        self.best = self.best[np.sort(np.unique(self.best, axis=0, return_index=True)[1])]
         self._focus(self.best[0])
-        if self._is_done():
-            return
-        self.best = improve(self.best, patience=2)
-        standard, continuous = self.pairing_benefit(np.vstack([self.best[0], centered[0]]))
-        if continuous - standard > 1:  # the standard values cost a notable yield, so try harder
-            self.best = improve(construct(np.vstack([self.best[:6], centered[:6]])), patience=3)
+
+    def _yields(self, points: Floats) -> Floats:
+        """Return each design's smoothed yield; 0 if it fails nominally."""
+        odds = -self._scores(-2, points)
+        return np.where(self._meets(points), (1 + np.tanh(odds / 2)) / 2, 0.0)
 
     def pairing_benefit(self, points: Floats) -> Floats:
-        """Return each design's smoothed yield, counted in what a pair must gain; 0 if it fails nominally."""
-        odds = -self._smoothed(-2).objective(points)
-        return np.where(self._meets(points), (1 + np.tanh(odds / 2)) / 2 / _PAIR_PAYS, 0.0)
+        """Return each design's smoothed yield, counted in what a pair must gain."""
+        return self._yields(points) / _PAIR_PAYS
 
 
 # A way to center continuous values. It is given the start, and whether a rough result will do.

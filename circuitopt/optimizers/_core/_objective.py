@@ -38,6 +38,11 @@ class ObjectiveFunction:
         Whether the margins are samples of curves, which may be worse between them. See `refine_grid`.
     adjacent : ndarray or bool
         For each margin but the last, whether the next one is the next sample of the same curve.
+    per_neper : ndarray or float
+        For a margin that keeps a magnitude under a limit in dB, how much it falls as the natural logarithm of
+        the magnitude rises by 1. For any other margin, 0.
+    ceilings : ndarray or float
+        For a margin that keeps a magnitude under a linear limit, its value at a null. Otherwise infinite.
     """
 
     has_margins = True
@@ -51,6 +56,8 @@ class ObjectiveFunction:
     scales: Floats | float = 1.0
     is_discretized = False
     adjacent: Flags | bool = False
+    per_neper: Floats | float = 0.0
+    ceilings: Floats | float = np.inf
 
     def margins(self, points: Floats) -> Floats:
         """Return the margins [point, margin] at `points` [point, variable]."""

@@ -1,50 +1,36 @@
-"""An evolutionary search on the lattices, which needs only a score for each point.
+"""An evolutionary search on the lattices, for a function that gives one number and so has no linear model.
 
-Each generation tries _neighbours of the best points so far: moves of a few variables by one or two steps, and
+Each generation tries neighbours of the best points so far: moves of a few variables by one or two steps, and
 leaps by the difference between two good points, as in differential evolution. No point is scored twice.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from circuitopt._util._arrays import Floats, nearest
 from circuitopt.optimizers._core._problem import Problem
 
+_TRIALS = 60  # the points in a generation, for each variable
 _POPULATION = 60  # the points kept from one generation to the next
 # For each of up to four variables, the chance that it is moved by steps: after a leap, and without one.
 _MOVE_CHANCES = ((0.5, 1.0), (0.2, 0.9), (0.0, 0.6), (0.0, 0.3))
 
 
 def discrete_evolution(
-    problem: Problem,
-    points: Floats,
-    score: Callable[[Floats], Floats],
-    random: np.random.Generator,
-    trials: int,
-    patience: int,
-) -> tuple[Floats, Floats]:
-    """Improve legal `points`, and return the best with their scores, lowest first.
-
-    A generation has up to `trials` new points. The search ends once `patience` generations in a row have put
-    none of them among the best tenth.
-    """
-    seen = {point.tobytes() for point in points}
-    values, idle = score(points), 0
-    for _ in range(10 * patience):
+    problem: Problem, starts: Floats, score: Callable[[Floats], Floats], random: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield after each generation the legal points with the lowest `score` so far, and those scores."""
+    tried = problem.snap(starts)
+    points, values, seen = tried[:0], np.empty(0), set[bytes]()
+    while unseen := {key: n for n, point in enumerate(tried) if (key := point.tobytes()) not in seen}:
+        seen.update(unseen)
+        fresh = tried[list(unseen.values())]
+        points, values = np.concatenate([points, fresh]), np.concatenate([values, score(fresh)])
         kept = np.argsort(values, kind="stable")[:_POPULATION]
         points, values = points[kept], values[kept]
-        tried = _neighbours(problem, points, random, trials)
-        unseen = {key: n for n, point in enumerate(tried) if (key := point.tobytes()) not in seen}
-        seen.update(unseen)
-        fresh = list(unseen.values())
-        if not fresh or idle >= patience:
-            break
-        scores = score(tried[fresh])
-        idle = 0 if scores.min() < values[: len(values) // 10 + 1].max() else idle + 1
-        points, values = np.concatenate([points, tried[fresh]]), np.concatenate([values, scores])
-    kept = np.argsort(values, kind="stable")[:_POPULATION]
-    return points[kept], values[kept]
+        yield points, values
+        tried = _neighbours(problem, points, random, _TRIALS * problem.size)
 
 
 def _neighbours(problem: Problem, points: Floats, random: np.random.Generator, count: int) -> Floats:
