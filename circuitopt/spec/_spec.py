@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from circuitopt._util._files import Document
 from circuitopt._util._views import views
 from circuitopt.circuit._elements import Port
 from circuitopt.circuit.expr._expr import Expr
@@ -149,10 +150,11 @@ class Spec:
     environment: Environment = field(default_factory=Environment)
     file: str = "<mask>"
     data_files: tuple[Path, ...] = ()  # those that the mask names
-    source: object = None  # what the reader keeps in order to write the mask back
+    source: object = None  # its fields, as plain data, by which the mask is written back
     states: tuple[State, ...] | DeckStates = ()
     ignore: tuple[IgnoredPart, ...] = ()
     opamp: OpAmp | None = None  # for the symbols that have no model
+    document: Document | None = None  # the text that it was read from, whose layout is kept in writing
 
     def __repr__(self) -> str:
         return f"<Spec {', '.join(requirement.name for requirement in self.requirements)}>"

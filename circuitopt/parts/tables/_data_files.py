@@ -5,12 +5,12 @@ import re
 from pathlib import Path
 
 from circuitopt._util import _limits
-from circuitopt._util._files import FilePath, read_document
+from circuitopt._util._files import Document, FilePath, read_document
 from circuitopt.errors import Origin, SpecError, suggest
 from circuitopt.units import plain_text
 
 FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")  # tells a file's name from a number such as 2.2n
-_LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
+LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)  # Excel's first line that names the separator
 
 
@@ -34,7 +34,7 @@ def split_lines(text: str, most: int = 0) -> list[str]:
 
     If `most` is not 0, what follows that many lines is left as one, untouched.
     """
-    lines = _LINE_END.split(text.rstrip("\x1a"), most)
+    lines = LINE_END.split(text.rstrip("\x1a"), most)
     end = most or len(lines)
     return [*map(plain_text, lines[:end]), *lines[end:]]
 
@@ -53,8 +53,13 @@ def read_table_lines(path: Path, origin: Origin | None) -> tuple[list[str], str]
 
 def read_text(path: FilePath, limit: int, origin: Origin | None) -> str:
     """Read a text file of at most `limit` bytes, in any usual encoding."""
-    text = read_document(path, limit, SpecError, origin).text
-    if "\0" in text:
+    return read_text_document(path, limit, origin).text
+
+
+def read_text_document(path: FilePath, limit: int, origin: Origin | None) -> Document:
+    """Read a text file as `read_text` does, with what it takes to write it back."""
+    document = read_document(path, limit, SpecError, origin)
+    if "\0" in document.text:
         hint = "Save it as plain text; a spreadsheet as CSV."
         raise SpecError(f"'{path}' is not a text file", origin, hint)
-    return text
+    return document

@@ -1,5 +1,6 @@
 """Reading the entries under a mask's `parts` into rules, before any circuit is known."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
@@ -106,7 +107,9 @@ def _range(node: Node) -> tuple[tuple[float, float], str]:
 
 
 def _stock(node: Node, library: Library) -> tuple[StockRow, ...]:
-    """Read a list of values, or the name of a stock list."""
+    """Read a list of values, the name of a stock list, or some rows of one."""
+    if isinstance(node.value, dict):
+        return _chosen_rows(node, library)
     rows: list[StockRow] = []
     for item in node.items():
         if scan(item.text()) or (item.text()[0].isdigit() and not looks_like_file(item)):
@@ -117,6 +120,34 @@ def _stock(node: Node, library: Library) -> tuple[StockRow, ...]:
         else:
             item.fail(f"'{item.text()[:60]}' is not a value", "Write a list of values, or one file's name.")
     return sorted_stock(rows)
+
+
+def _chosen_rows(node: Node, library: Library) -> tuple[StockRow, ...]:
+    """Read a stock list, and keep the rows that have the given value, tolerance and part number."""
+    example = "{file: stock.csv, value: 100p, tolerance: 5%}"
+    source, options = file_and_options(node, ("value", "tolerance", "part_number"), example)
+    rows = list(library.read(source, read_stock))
+    if "value" in options:
+        value = _value(options["value"]).value
+        rows = [row for row in rows if _is_same(row.value, value)]
+    if "tolerance" in options:
+        wanted = _tolerance(options["tolerance"])
+        rows = [row for row in rows if row.tolerance and _is_same_tolerance(row.tolerance, wanted)]
+    if "part_number" in options:
+        rows = [row for row in rows if row.part_number == options["part_number"].text()]
+    if not rows:
+        hint = "Choose a row that the list has, or name the file alone."
+        keys = " and ".join(key for key in options if key != "file")
+        node.fail(f"'{source.text()}' has no row with this {keys}", hint)
+    return tuple(rows)
+
+
+def _is_same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-9)
+
+
+def _is_same_tolerance(one: Tolerance, other: Tolerance) -> bool:
+    return one.relative == other.relative and _is_same(one.low, other.low) and _is_same(one.high, other.high)
 
 
 def _tolerance(node: Node) -> Tolerance:

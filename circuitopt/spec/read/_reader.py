@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from circuitopt._util import _limits
-from circuitopt._util._files import FilePath
+from circuitopt._util._files import Document, FilePath
 from circuitopt.errors import Origin, SpecError
-from circuitopt.parts.tables._data_files import read_text
+from circuitopt.parts.tables._data_files import read_text_document
 from circuitopt.spec._spec import Constraint, Environment, IgnoredPart, Objective, Spec
 from circuitopt.spec.read._constraints import parse_constraints
 from circuitopt.spec.read._library import Library
@@ -53,8 +53,9 @@ def read_spec(path: FilePath) -> Spec:
     SpecError
         If the mask, or a file that it names, cannot be read.
     """
-    text = read_text(path, _limits.MASK_BYTES, None)
-    return _build(from_yaml(text, str(path)), Path(path).absolute().parent)
+    document = read_text_document(path, _limits.MASK_BYTES, None)
+    spec = _build(from_yaml(document.text, str(path)), Path(path).absolute().parent)
+    return replace(spec, document=document)
 
 
 def parse_spec(text: str) -> Spec:
@@ -84,7 +85,7 @@ def parse_spec(text: str) -> Spec:
     if len(text) > _limits.MASK_BYTES:
         message = f"the mask is over the limit of {_limits.MASK_BYTES:,} characters"
         raise SpecError(message, Origin("<mask>"), "Use bands or a CSV in the place of long lists.")
-    return _build(from_yaml(text, "<mask>"), Path.cwd())
+    return replace(_build(from_yaml(text, "<mask>"), Path.cwd()), document=Document(text))
 
 
 def make_spec(**words: object) -> Spec:

@@ -13,6 +13,9 @@ import yaml
 from circuitopt.errors import Origin, SpecError
 from circuitopt.parts.tables._data_files import split_lines
 from circuitopt.spec.read._nodes import Budget, Node, add_entry
+from circuitopt.units import plain_text
+
+ALIAS = "alias"
 
 # To YAML, a leading * starts an alias and a ? inside braces starts a key.
 _PATTERN_KEY = re.compile(r"(?=[\w.§]{0,200}[*?])[\w.§*?]{1,200}(?= *:\s)")
@@ -73,11 +76,37 @@ class _Composer(yaml.BaseLoader):
         return len(run[0]) if has_comma and not depth else 0
 
 
+class _LayoutComposer(_Composer):
+    """A composer that leaves an alias where it stands, as a scalar with the tag `ALIAS`."""
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        parser: Any = self  # PyYAML's parser has no types
+        if not parser.check_event(yaml.AliasEvent):
+            return super().compose_node(parent, index)
+        alias = parser.get_event()
+        return yaml.ScalarNode(ALIAS, alias.anchor, alias.start_mark, alias.end_mark)
+
+
+def as_scanned(line: str) -> str:
+    """Return a line, or the start of one, as the scanner sees it. The columns of marks count in that."""
+    return plain_text(line).expandtabs(_TAB_WIDTH)
+
+
+def _lines(text: str) -> list[str]:
+    lines = map(as_scanned, split_lines(text.rstrip()))
+    return ["" if _CODE_FENCE.fullmatch(line) else line for line in lines]
+
+
+def layout_of(text: str) -> yaml.Node:
+    """Return PyYAML's nodes, which know their places, for the text of a mask that `from_yaml` has read."""
+    root = _LayoutComposer(_lines(text), "<mask>").get_single_node()
+    assert root
+    return root
+
+
 def from_yaml(text: str, file: str) -> Node:
     """Build the tree for a mask's YAML text. `file` names it in messages."""
-    lines = [line.expandtabs(_TAB_WIDTH) for line in split_lines(text.rstrip())]
-    lines = ["" if _CODE_FENCE.fullmatch(line) else line for line in lines]
-    composer = None
+    lines, composer = _lines(text), None
     try:
         composer = _Composer(lines, file)
         root = composer.get_single_node()
