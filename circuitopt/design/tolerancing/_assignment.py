@@ -17,7 +17,8 @@ import numpy as np
 
 from circuitopt._util._arrays import Flags, Floats
 from circuitopt.design.tolerancing._constraints import ToleranceConstraint
-from circuitopt.design.tolerancing._offers import LOOSEST, TIGHTEST, Grade, ToleranceParameterization
+from circuitopt.design.tolerancing._grade import Grade
+from circuitopt.design.tolerancing._offers import LOOSEST, TIGHTEST, ToleranceParameterization
 from circuitopt.optimizers._core._problem import Problem
 from circuitopt.optimizers._local._multipliers import multipliers
 from circuitopt.optimizers._local._whitened import SOFTEST, Linearized, minimize_whitened
@@ -115,9 +116,10 @@ class ToleranceAssigner:
 
         point = np.where(directions.any(axis=1), np.clip(point, problem.lower, problem.upper), point)
         for _ in range(_ROUNDS):
+            precision = gain * self._constraint.precision
             curvature = gain * self._constraint.curvature(point)
             point = minimize_whitened(
-                problem, point, directions, curvature, scaled, self._linearize, self._steps, 2e-6 * gain
+                problem, point, directions, curvature, scaled, self._linearize, self._steps, precision
             )
             if not self._constraint.refine(point):
                 break
@@ -142,6 +144,12 @@ class ToleranceAssigner:
         along = self._is_tolerance / self._is_tolerance.sum()
         directions = np.column_stack([self._moves, self._is_tolerance])
         start = self.scale_to_fit(point)
+        if not self._free.any():  # then scaling is all that can be done
+            for _ in range(_ROUNDS):
+                if not self._constraint.refine(start):
+                    break
+                start = self.scale_to_fit(start)
+            return start
         found = self._solve(
             self._problem(*_WIDEST), start, directions, lambda at: (-along[None] @ at, -along[None])
         )

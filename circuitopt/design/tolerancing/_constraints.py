@@ -5,17 +5,20 @@ point holds the logarithms of the variables, then those of the tolerances. A sam
 """
 
 import math
-from typing import Protocol
+from bisect import bisect_left
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from circuitopt._util._arrays import Floats
 from circuitopt.design.centering._sampled import SmoothYield
 from circuitopt.design.tolerancing._offers import ToleranceParameterization
+from circuitopt.margins._least_margins import LeastMargins
 from circuitopt.margins._margin_vector import MarginVector
 from circuitopt.margins._verdict import worst_points
 from circuitopt.runtime._run_control import RunControl
 from circuitopt.runtime._workers import Workers
+from circuitopt.variation._corners import corner_deviates
 from circuitopt.variation._monte_carlo import MonteCarloSampler, Stream, monte_carlo, random_stream
 from circuitopt.variation._worst_case import WorstCaseSearch, worst_for_rows, worst_units
 
@@ -26,10 +29,52 @@ _NEW_CORNERS = 32  # the most that single margins add in one refinement
 _LEAST_DAMPING = 1e-5  # that a corner near oscillation must keep
 _RETREAT = 0.1  # the fall in the logarithm of tolerances at which a corner still oscillates
 _SETTLED = 1e-6  # of a margin's scale: a smaller change needs no further refinement
+_FAR = 1.5  # in log odds: a yield so far from the wanted one says nothing of the smoothing near it
+_CLOSE_CALL = 8  # times the usual samples are counted for a yield that they leave in doubt
+# The chances that a design which has the wanted yield is ruled out by one count, and by one screening round.
+_COUNTING_RISK, _SCREENING_RISK = 5e-4, 1e-6
+_MOST_SCREENED = 2**15  # samples of one design
+_MOST_CORNERS_SCREENED = 2**12
+_WORK_OF_FIGURES = 4  # how much longer they take than `LeastMargins.effort` allows for
+
+
+class ScreeningRound(NamedTuple):
+    """Samples to try, and how many failures a design that works may have had by the end of them."""
+
+    deviates: Floats
+    allowed: int
+
+
+class GradeVerdict(NamedTuple):
+    """Whether a design works, or None if that is too close to tell; and how many units it took to know."""
+
+    works: bool | None
+    units: int = 0
+
+
+def affordable_share(margins: LeastMargins) -> float:
+    """Return how many built units can be solved in the time of one unit of a small, plain circuit."""
+    share = margins.effort / len(margins.model.conditions)
+    return share / _WORK_OF_FIGURES if _has_figures(margins) else share
+
+
+def _has_figures(margins: LeastMargins) -> bool:
+    return any(requirement.figures for requirement in margins.model.spec.requirements)
+
+
+def _doubling(deviates: Floats, first: int) -> list[Floats]:
+    """Split samples into rounds, each after the `first` as large as all before it."""
+    doublings = range(math.ceil(math.log2(len(deviates) / first)))
+    return np.split(deviates, [first * 2**n for n in doublings])
 
 
 class ToleranceConstraint(Protocol):
-    """What a search for tolerances needs to know about its constraint."""
+    """What a search for tolerances needs to know about its constraint.
+
+    `precision` is the change in the logarithm of the tolerances that is worth another step of a solver.
+    """
+
+    precision: float
 
     def linearize(self, point: Floats) -> tuple[Floats, Floats]:
         """Return the rows, which must be at least 0, and their Jacobian [row, coordinate]."""
@@ -46,6 +91,12 @@ class ToleranceConstraint(Protocol):
     def judge(self, sampler: MonteCarloSampler) -> float:
         """Score a finished design's samples: at least 0 if they will do, and higher the better they are."""
 
+    def verdict(self, sampler: MonteCarloSampler) -> GradeVerdict:
+        """Tell whether a finished design's samples will do, with more care than `judge` where it is close."""
+
+    def screening(self, random: np.random.Generator) -> list[ScreeningRound]:
+        """Return ever larger rounds of samples, by which designs that do not work can be ruled out."""
+
 
 def log_odds(share: float) -> float:
     return math.log(share / (1 - share))
@@ -57,6 +108,8 @@ class YieldConstraint:
     `samples` samples verify the yield, and half as many report it. The target is raised to cover the luck of
     both counts, unless `rough`, which also smooths over fewer samples.
     """
+
+    precision = 5e-4  # the samples' luck is larger, and the gradient leaves out those that hardly count
 
     def __init__(
         self,
@@ -71,12 +124,16 @@ class YieldConstraint:
         self._plan, self._seed, self._workers, self._control = plan, seed, workers, control
         least_margins = plan.least_margins(point)
         rarity = 1 / min(1 - wanted, 0.1)
-        self.samples = int(
-            round(max(min(_FAILURES_WANTED * rarity, 1e6) * least_margins.effort, 300 * rarity), -3)
-        )
+        effort, fewest = least_margins.effort, 2048
+        if _has_figures(least_margins):  # they are sought anew under each condition, which takes long
+            effort, fewest = (
+                effort / len(plan.model.conditions),
+                max(512, fewest // len(plan.model.conditions)),
+            )
+        self.samples = int(round(max(min(_FAILURES_WANTED * rarity, 1e6) * effort, 300 * rarity), -3))
         self._wanted = wanted
         self._target = log_odds(wanted if rough else self._needed(self.samples))
-        steering = 2048 if rough else int(np.clip(200 * rarity * least_margins.effort, 6144, 32_768))
+        steering = fewest if rough else int(np.clip(200 * rarity * effort, 3 * fewest, 32_768))
         self._smooth = SmoothYield(
             plan, least_margins, plan.deviates(random_stream(seed, Stream.SEARCH), steering)
         )
@@ -103,10 +160,15 @@ class YieldConstraint:
 
     def slack(self, point: Floats) -> float:
         """Count the yield, and correct the row by it too, since smoothing lowers a high yield."""
-        tally = monte_carlo(self._plan.sampler(point, self._seed), self.samples, self._workers, self._control)
-        over = log_odds((tally.passed + 0.5) / (tally.samples + 1)) - log_odds(self._needed(tally.samples))
+        sampler = self._plan.sampler(point, self._seed)
+        for samples in (self.samples // 8, self.samples):
+            tally = monte_carlo(sampler, samples, self._workers, self._control)
+            odds = log_odds((tally.passed + 0.5) / (tally.samples + 1))
+            over = odds - log_odds(self._needed(tally.samples))
+            if min(abs(over), abs(odds - log_odds(self._wanted))) >= _FAR:
+                break
         rows, slopes = self.linearize(point)
-        if abs(over) < 1.5:
+        if abs(over) < _FAR:
             self._target += float(rows[0]) - over
         return over / self._decline(slopes)
 
@@ -117,6 +179,36 @@ class YieldConstraint:
                 break
         return found.estimate - self._needed(found.samples)
 
+    def verdict(self, sampler: MonteCarloSampler) -> GradeVerdict:
+        """Count until the yield is surely over or under the wanted one. A close call raises `samples`."""
+        usual, units = self.samples, 0
+        for samples in (usual // 16, usual, _CLOSE_CALL * usual):
+            tally = monte_carlo(sampler, samples, self._workers, self._control)
+            found, units = tally.estimate, units + tally.samples
+            if tally.samples - tally.passed > self._most_failures(tally.samples, _COUNTING_RISK):
+                return GradeVerdict(False, units)
+            error = math.sqrt(self._wanted * (1 - self._wanted) / found.samples)
+            # The luck of the report's count, of half as many samples, is allowed for too.
+            if found.samples >= usual and found.estimate >= self._wanted + _GUARD * math.sqrt(3) * error:
+                self.samples = found.samples
+                return GradeVerdict(True, units)
+        return GradeVerdict(None, units)
+
+    def _most_failures(self, samples: int, risk: float) -> int:
+        """Return the count of failures that a design of the wanted yield exceeds with at most this risk."""
+        from scipy.special import bdtrc
+
+        return bisect_left(range(samples), True, key=lambda n: bdtrc(n, samples, 1 - self._wanted) <= risk)
+
+    def screening(self, random: np.random.Generator) -> list[ScreeningRound]:
+        variation, count = self._plan.model.variation, min(_MOST_SCREENED, self.samples // 4)
+        deviates = variation.deviates(random.random((len(variation.random_variables), count)))
+        rounds, total = [], 0
+        for samples in _doubling(deviates, 8):
+            total += len(samples)
+            rounds.append(ScreeningRound(samples, self._most_failures(total, _SCREENING_RISK)))
+        return rounds
+
 
 class WorstCaseConstraint:
     """The constraint that every sample passes. Its rows are margins at the worst corners found so far.
@@ -124,6 +216,8 @@ class WorstCaseConstraint:
     A corner is a row of deviates in [-1, 1], one for each random variable. The damping of each corner that
     comes near oscillation is a further row.
     """
+
+    precision = 2e-6
 
     def __init__(
         self, plan: ToleranceParameterization, point: Floats, workers: Workers, control: RunControl
@@ -226,3 +320,16 @@ class WorstCaseConstraint:
     def judge(self, sampler: MonteCarloSampler) -> float:
         worst = self._worst_case(sampler, np.zeros((1, len(sampler.model.variation.random_variables))))
         return worst.balanced_margin if worst.result.stable else min(worst.balanced_margin, 0) - 1
+
+    def verdict(self, sampler: MonteCarloSampler) -> GradeVerdict:
+        return GradeVerdict(self.judge(sampler) >= 0)
+
+    def screening(self, random: np.random.Generator) -> list[ScreeningRound]:
+        """Try the corners that have mattered so far, then the others, or some of them at random."""
+        draws = self._corners.shape[1]
+        if 2**draws <= _MOST_CORNERS_SCREENED:
+            others = corner_deviates(random.permutation(2**draws), draws)
+        else:
+            others = random.choice([-1.0, 1.0], (_MOST_CORNERS_SCREENED, draws))
+        known = random.permutation(self._corners[self._corners.any(axis=1)])
+        return [ScreeningRound(corners, 0) for corners in _doubling(np.vstack([known, others]), 2)]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import takewhile
 
-from circuitopt.design.tolerancing._offers import Grade
+from circuitopt.design.tolerancing._grade import Grade
 
 Grades = tuple[Grade, ...]
 _MOST_TRIED = 80  # the most sets of grades that are judged in the search for a saving

@@ -1,37 +1,26 @@
 """The parts whose tolerances are to be chosen, the grades on offer for them, and a search's points."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from circuitopt._util._arrays import Floats
+from circuitopt._util._arrays import Floats, Ints
 from circuitopt.circuit._elements import DC, VALUE
 from circuitopt.circuit.expr._expr import Spread, evaluate, walk
 from circuitopt.design.centering._parameterization import Parameterization
-from circuitopt.errors import Origin
+from circuitopt.design.tolerancing._grade import Grade
+from circuitopt.design.tolerancing._graded_mask import with_grades
 from circuitopt.model._copies import multiplier
 from circuitopt.model._model import Limits, Model
 from circuitopt.model._parts_list import is_for_sale
-from circuitopt.parts._distributions import MeasuredDistribution, Tolerance
+from circuitopt.parts._distributions import MeasuredDistribution
 from circuitopt.parts.stock._stock import StockRow
-from circuitopt.spec._spec import PartRule, Spec
-from circuitopt.spec._writer import spec_fields
-from circuitopt.units import format_quantity
+from circuitopt.spec._spec import PartRule
 
 TIGHTEST, LOOSEST = 1e-4, 0.5  # of a continuous tolerance
 _PLACEHOLDER = 0.01  # any tolerance, so that the model gives the part a random variable
 _NEARLY_EXACT = 1e-7  # stands for a tolerance of 0, which has no logarithm
-
-
-@dataclass(frozen=True)
-class Grade:
-    """A tolerance that can be bought, with its price and, if it comes from a stock list, its row."""
-
-    tolerance: float
-    price: float  # of all the copies on the card
-    row: StockRow | None = None
 
 
 def open_tolerances(model: Model) -> tuple[Model, list[str]]:
@@ -54,7 +43,7 @@ def open_tolerances(model: Model) -> tuple[Model, list[str]]:
     sold = [key for key in quantities if is_for_sale(model, key) and not _has_given_spread(model, key)]
     keys = list(filter(is_open, sold)) or [key for key in moving if quantities[key].element] or moving
     model = model.with_spec(
-        with_grades(model.spec, {quantities[key].name: Grade(_PLACEHOLDER, 0) for key in keys})
+        with_grades(model.spec, model.rules, {quantities[key].name: Grade(_PLACEHOLDER, 0) for key in keys})
     )
     varying = {deviation.part for deviation in model.variation.deviations}
     return model, [quantities[key].name for key in keys if quantities[key].name in varying]
@@ -66,29 +55,6 @@ def _has_given_spread(model: Model, key: str) -> bool:
     if not quantity.element or (key in model.rules and model.rules[key].grades):
         return False
     return quantity.field == DC or (quantity.element.type.is_nonlinear and quantity.field != VALUE)
-
-
-def with_grades(spec: Spec, grades: Mapping[str, Grade]) -> Spec:
-    """Return the mask with one more rule for each part, which gives its tolerance and its stock row.
-
-    The mask's document gets the same entries, so that writing it keeps them.
-    """
-    document, rules, origin = spec_fields(spec), list(spec.parts), Origin(spec.file)
-    entries = document.setdefault("parts", {})
-    for name, grade in grades.items():
-        fields: dict[str, Any] = {"tolerance": Tolerance(-grade.tolerance, grade.tolerance, True)}
-        written: dict[str, Any] = {"tolerance": f"{100 * grade.tolerance:.10g}%"}
-        if row := grade.row:
-            fields |= {"stock": (row,), "range": (row.value, row.value)}
-            losses = {key: repr(value) for key in ("q", "q_at", "esr", "srf") if (value := getattr(row, key))}
-            written |= {"stock": [repr(row.value)], **losses}
-            if (sold := row.tolerance) and not sold.relative:
-                ends = [format_quantity(end, sold.unit or row.unit, 10) for end in (sold.low, sold.high)]
-                written["tolerance"] = ends[1] if sold.low == -sold.high else ends
-        rules.append(PartRule(name, origin=origin, origins=dict.fromkeys(fields, origin), **fields))
-        same = next((key for key in entries if key.lower() == name.lower()), None)
-        entries[name] = (entries.pop(same, None) or {}) | written
-    return replace(spec, parts=tuple(rules), source=document)
 
 
 class ToleranceParameterization(Parameterization):
@@ -126,19 +92,52 @@ class ToleranceParameterization(Parameterization):
         inputs = dict(zip(self.model.variable_keys, self.values(point[None])[0], strict=True))
         return np.array([evaluate(count, inputs) for count in self._counts], float).round(9)
 
-    def offers(self, point: Floats) -> list[list[Grade]]:
-        """List each part's grades at its value, the tightest first; none if its tolerance is continuous."""
+    def offers(self, point: Floats, by_losses: bool = False) -> list[list[Grade]]:
+        """List each part's grades at its value, the tightest first; none if its tolerance is continuous.
+
+        A grade that is looser than another and no cheaper is left out; with `by_losses`, only if the two
+        also have the same losses.
+        """
         model = self.model
         inputs = dict(zip(model.variable_keys, self.values(point[None])[0], strict=True))
         offers = []
         for key, count in zip(map(str.lower, self.names), self.counts(point).tolist(), strict=True):
             grades = _grades(model.rules[key], abs(evaluate(model.parametric.nominal_of(key), inputs)))
+            grades = _worthwhile(grades, by_losses)
             offers.append([replace(grade, price=count * grade.price) for grade in grades])
         return offers
 
+    def price_lists(self, points: Floats) -> Ints:
+        """Number the points from 0, so that those with the same number have the same `offers`."""
+        model = self.model
+        inputs = dict(zip(model.variable_keys, self.values(points).T, strict=True))
+        stocked = (key for key in map(str.lower, self.names) if model.rules[key].stock)
+        deciding = [*self._counts, *map(model.parametric.nominal_of, stocked)]
+        columns = [np.broadcast_to(evaluate(each, inputs), len(points)) for each in deciding]
+        return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
+
+    @property
+    def models_every_row(self) -> bool:
+        """Whether a point describes each stock row exactly, which takes two things.
+
+        The rows of one value must share their losses, and each tolerance must be symmetric.
+        """
+        for name in self.names:
+            first: dict[float, StockRow] = {}
+            for row in self.model.rules[name.lower()].stock or ():
+                is_lopsided = row.tolerance and row.tolerance.low != -row.tolerance.high
+                if is_lopsided or _losses(row) != _losses(first.setdefault(row.value, row)):
+                    return False
+        return True
+
+
+def _losses(row: StockRow | None) -> tuple[object, ...]:
+    """Return all that a stock row says of a part's behaviour, besides its value and tolerance."""
+    return (row.q, row.q_at, row.esr, row.srf, row.model and id(row.model)) if row else ()
+
 
 def _grades(rule: PartRule, value: float) -> list[Grade]:
-    """List a part's grades at this value, the tightest first, without those that are looser but no cheaper.
+    """List a part's grades at this value.
 
     Stock rows with tolerances take the place of the rule's `grades`. Unless all have prices, they cost what
     `grades` says, or else 1/tolerance.
@@ -155,11 +154,21 @@ def _grades(rule: PartRule, value: float) -> list[Grade]:
         for (row, _), width in zip(rows, widths, strict=True):
             price = row.price if priced else listed.get(width, 1 / max(width, TIGHTEST))
             grades.append(Grade(width, price or 0.0, row))
-    worthwhile: list[Grade] = []
+    return grades
+
+
+def _worthwhile(grades: Sequence[Grade], by_losses: bool) -> list[Grade]:
+    """Sort grades, the tightest first, and drop those that are looser but no cheaper."""
+    kept: list[Grade] = []
+    cheapest: dict[object, float] = {}
     for grade in sorted(grades, key=lambda grade: (grade.tolerance, grade.price)):
-        if not worthwhile or grade.price < worthwhile[-1].price:
-            worthwhile.append(grade)
-    return worthwhile
+        kind = None
+        if by_losses and (row := grade.row) and row.tolerance:
+            kind = _losses(row), row.tolerance.low + row.tolerance.high  # a lopsided part is another kind
+        if grade.price < cheapest.get(kind, np.inf):
+            cheapest[kind] = grade.price
+            kept.append(grade)
+    return kept
 
 
 class FixedTolerances(Parameterization):

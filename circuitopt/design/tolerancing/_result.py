@@ -26,7 +26,8 @@ class TradeOff:
 class ToleranceResult(DesignResult):
     """A design with the cheapest tolerances found, as `tolerance` returns it.
 
-    It has every attribute of `DesignResult`; its `spec` is the mask with the new tolerances in it.
+    It has every attribute of `DesignResult`; its `spec` is the mask with the new tolerances in it, and
+    `proven` is true if every cheaper choice of the grades and values on offer was ruled out.
 
     Attributes
     ----------

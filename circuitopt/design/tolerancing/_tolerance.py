@@ -47,6 +47,19 @@ def _fit(model: Model, seed: int, control: RunControl) -> tuple[Problem, Floats,
     return problem, roots, legal
 
 
+def _notes_on_cost(search: ToleranceSearch, achieved: bool) -> tuple[str, ...]:
+    """Say whether the result is the cheapest, as far as that is known."""
+    if not achieved and search.is_proven and not search.best.works:
+        return ("No choice of the grades and values on offer gives what was asked; these come nearest.",)
+    if not achieved:
+        return ("No tolerances were found that give what was asked; these come nearest.",)
+    if search.is_proven:
+        return ("This is the cheapest: every cheaper choice of the grades and values on offer falls short.",)
+    if search.close_call is not None:
+        return (f"A choice that costs {search.close_call:.5g} has a yield too near the wanted one to tell.",)
+    return ()
+
+
 @one_blas_thread()
 def tolerance(
     circuit: Circuit,
@@ -101,7 +114,8 @@ def tolerance(
     Returns
     -------
     ToleranceResult
-        The values, the tolerances and their cost. Its `achieved` tells whether they give what was asked.
+        The values, the tolerances and their cost. Its `achieved` tells whether they give what was asked, and
+        its `proven` whether every cheaper choice of grades and standard values was ruled out.
 
     Raises
     ------
@@ -163,10 +177,14 @@ def tolerance(
         with control.stage("exchanging grades"):
             if feasible:
                 search.exchange(values)
+        if not gaussian:
+            with control.stage("ruling out cheaper grades", 0.8), control.stoppable():
+                search.enumerate(as_written)
+            values = as_written(search.best.point[: problem.size])
         best = search.best
         grades, chosen = dict(zip(names, best.grades, strict=True)), search.built(values, best.grades)
         achieved, obstacles = best.works and chosen.meets_spec, None
-        if not feasible and problem.size:
+        if not feasible and not achieved and problem.size:
             with control.stage("finding the conflict"):
                 obstacles = find_obstacles(model, roots[0], control)
         builder.samples = int(samples or search.samples or DEFAULT_SAMPLES)
@@ -175,10 +193,6 @@ def tolerance(
             notes.append(
                 "No pairs are formed here: run optimize first, and assign tolerances to its netlist."
             )
-        if any(grade.row and grade.row.model for grade in best.grades):
-            notes.append(
-                "A mask written from this result keeps the stock rows' losses, but not their models."
-            )
         fields = builder.fields({"start": start, "chosen": chosen}, notes)
         if diagnostics := fields["_diagnostics"]:  # the figures that are reported have the last word
             if yield_:
@@ -186,8 +200,7 @@ def tolerance(
             else:
                 worst = diagnostics.find_worst_case(control)
                 achieved &= worst.margin >= 0 and worst.stable
-        if not achieved:
-            fields["notes"] += ("No tolerances were found that give what was asked; these come nearest.",)
+        fields["notes"] += _notes_on_cost(search, achieved)
         curve = search.trade_off(fields["yield_"].estimate) if achieved and fields["yield_"] else ()
     fields["stopped"] = control.stopped
     result = ToleranceResult(
@@ -201,6 +214,7 @@ def tolerance(
         cost=best.cost,
         wanted_yield=yield_,
         achieved=achieved,
+        proven=achieved and search.is_proven,
         trade_off=curve,
     )
     return warned(result)

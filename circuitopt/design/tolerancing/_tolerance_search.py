@@ -1,8 +1,9 @@
 """The search for the cheapest tolerances, from good nominal designs to a verified assignment.
 
 `search` centers the designs, assigns tolerances in the best basin, and then chooses standard values for them.
-`confirm` corrects the tolerances by an exact verdict, `exchange` settles the grades, and `trade_off` prices
-other yields. A point holds the logarithms of the variables, then those of the tolerances.
+`confirm` corrects the tolerances by an exact verdict, `exchange` settles the grades, `enumerate` rules out
+all cheaper ones where they are few, and `trade_off` prices other yields. A point holds the logarithms of the
+variables, then those of the tolerances.
 """
 
 import math
@@ -17,18 +18,20 @@ from circuitopt.design.centering._adaptation import adapted_spreads
 from circuitopt.design.centering._centering import Centering
 from circuitopt.design.tolerancing._assignment import Assignment, ToleranceAssigner, continuous_grade
 from circuitopt.design.tolerancing._constraints import (
+    GradeVerdict,
     ToleranceConstraint,
     WorstCaseConstraint,
     YieldConstraint,
 )
+from circuitopt.design.tolerancing._enumeration import GradeEnumeration
 from circuitopt.design.tolerancing._exchange import exchange_grades
+from circuitopt.design.tolerancing._grade import Grade
+from circuitopt.design.tolerancing._graded_mask import with_grades
 from circuitopt.design.tolerancing._offers import (
     LOOSEST,
     TIGHTEST,
     FixedTolerances,
-    Grade,
     ToleranceParameterization,
-    with_grades,
 )
 from circuitopt.design.tolerancing._result import TradeOff
 from circuitopt.margins._check import CheckResult, evaluate_design, model_of
@@ -48,7 +51,7 @@ class ToleranceSearch:
     """The state of one search, whose `best` assignment can be delivered whenever it is stopped.
 
     `nominal` is the problem of the nominal margins and `x` a legal point of it. `wanted` is a yield, or None
-    for the worst case. `samples` is the count that shows the wanted yield well.
+    for the worst case. `is_proven` and `close_call` are those of `GradeEnumeration`.
     """
 
     def __init__(
@@ -67,9 +70,16 @@ class ToleranceSearch:
         self._relaxed = nominal.with_lattices(())
         self._start = np.append(x, np.full(len(plan.names), math.log(_FIRST_GUESS)))
         self.best = self._rounded_down(self._loosened(self._start, -50), works=False)  # the tightest on offer
-        self.samples: int | None = None
+        self.is_proven = False
+        self.close_call: float | None = None
+        self._counted: YieldConstraint | None = None
         with self._control.grace():
             _ = self.constraint  # which sets `samples`
+
+    @property
+    def samples(self) -> int | None:
+        """The count that shows the wanted yield well, if there is one."""
+        return self._counted.samples // 2 if self._counted else None
 
     @cached_property
     def constraint(self) -> ToleranceConstraint:
@@ -80,11 +90,10 @@ class ToleranceSearch:
     def _constraint_at(self, point: Floats) -> ToleranceConstraint:
         if self._wanted is None:
             return WorstCaseConstraint(self._plan, point, self._workers, self._control)
-        constraint = YieldConstraint(
+        self._counted = YieldConstraint(
             self._plan, point, self._wanted, self._seed, self._workers, self._control
         )
-        self.samples = constraint.samples // 2
-        return constraint
+        return self._counted
 
     def _loosened(self, point: Floats, by: float) -> Floats:
         """Return the point with `by` added to the logarithm of every tolerance."""
@@ -207,7 +216,7 @@ class ToleranceSearch:
     def built(self, values: Floats, grades: Sequence[Grade]) -> CheckResult:
         """Return the check of the design with these values, tolerances and stock rows."""
         model = self._plan.model
-        spec = with_grades(self._spec, dict(zip(self._plan.names, grades, strict=True)))
+        spec = with_grades(self._spec, model.rules, dict(zip(self._plan.names, grades, strict=True)))
         return evaluate_design(model.design_space.at(values), spec, model.engine)
 
     def exchange(self, values: Floats) -> None:
@@ -229,15 +238,36 @@ class ToleranceSearch:
                 if works and (self._control.stopped or self._control.time_left() <= 0):
                     break
 
+    def enumerate(self, rounded: Callable[[Floats], Floats]) -> None:
+        """Rule out every cheaper choice of grades and standard values, or take it, if they are few enough."""
+        if self._nominal.continuous.any() or not all(self._plan.offers(self.best.point)):
+            return
+
+        def verdict(point: Floats, grades: Sequence[Grade]) -> GradeVerdict:
+            design = self.built(rounded(point[: self._nominal.size]), grades)
+            if not design.meets_spec or not model_of(design).variation.random_variables:
+                return GradeVerdict(design.meets_spec)
+            return self.constraint.verdict(MonteCarloSampler(model_of(design), self._seed, Stream.CHOICE))
+
+        rounds = self.constraint.screening(random_stream(self._seed, Stream.SEARCH, 2))
+        enumeration = GradeEnumeration(self._plan, self._nominal, self.best, rounds, verdict)
+        enumeration.improve()
+        self.best, self.close_call = enumeration.best, enumeration.close_call
+        self.is_proven = enumeration.is_proven
+
     def trade_off(self, own_yield: float) -> tuple[TradeOff, ...]:
         """Price other yields in this basin, on these standard values. The delivered design is one point."""
         found, point = [TradeOff(own_yield, self.best.cost)], self.best.point
+        priced = [self.best.grades]
         with self._control.stage("pricing other yields"), self._control.stoppable():
             for wanted in (level for level in _CURVE if not 0.7 < (1 - level) / (1 - own_yield + 1e-9) < 1.4):
                 constraint = YieldConstraint(
                     self._plan, point, wanted, self._seed, self._workers, self._control, rough=True
                 )
                 other = self._assigner(constraint, self._nominal, steps=12).cheapest(point)
+                if other.grades in priced:
+                    continue
+                priced.append(other.grades)
                 design = self.built(self._plan.values(other.point[None])[0], other.grades)
                 sampler = MonteCarloSampler(model_of(design), self._seed)
                 tally = monte_carlo(sampler, 10 * BLOCK, self._workers.here(), self._control)
