@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from circuitopt._util._arrays import Floats
-from circuitopt.margins._frequency_grids import starting_grids
+from circuitopt.margins._frequency_grids import fixed_points, starting_grids
 from circuitopt.margins._magnitudes import magnitude_limits
 from circuitopt.margins._margin_vector import MarginVector
 from circuitopt.margins._verdict import worst_points
@@ -26,6 +26,7 @@ _FINE_ENOUGH = 2e-4  # of a margin's scale: how much worse it may be between the
 _GUARD = 3e-3  # of its scale: the room that is kept on a margin whose unit dwarfs another's
 _NARROW, _BROAD = 0.08, 0.18  # relative widths: a band under the first is stretched to the second
 _MOST_STRETCHES = 6
+_LONG_GRID = 32  # frequencies in a band, beyond which half of them will do to tell basins apart
 _PRECISION_OF_FIGURES = 1e-6  # they are located by iteration, so a finer search would follow its noise
 
 
@@ -70,6 +71,18 @@ class MaskObjective(ObjectiveFunction):
     def linearize(self, points: Floats) -> tuple[Floats, Floats]:
         margins, jacobian = self.grid.evaluate(self.model.inputs(np.exp(points)), self.model.variable_keys)
         return margins - self._guards, jacobian
+
+    def coarsened(self) -> ObjectiveFunction:
+        """Return the margins at every second frequency of each long grid."""
+        grids = list(self.grid.grids)
+        if self.power or max(map(len, grids)) <= _LONG_GRID:  # fewer points would shift the weight of a sum
+            return self
+        for n, (requirement, grid) in enumerate(zip(self.model.spec.requirements, grids, strict=True)):
+            if requirement.band and len(grid) > _LONG_GRID:
+                grids[n] = np.union1d(grid[::2], np.intersect1d(grid, fixed_points(requirement)))
+        other = copy(self)
+        other._use(grids)
+        return other
 
     def continuation_steps(self) -> list[ObjectiveFunction]:
         """Return easier problems, on a frequency axis that is stretched about the narrowest band.

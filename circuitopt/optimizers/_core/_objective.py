@@ -67,6 +67,10 @@ class ObjectiveFunction:
         """Return the margins at `points`, and their Jacobian [point, margin, variable]."""
         raise NotImplementedError
 
+    def coarsened(self) -> ObjectiveFunction:
+        """Return a quicker function with much the same optima, for telling basins apart; or this one."""
+        return self
+
     def continuation_steps(self) -> list[ObjectiveFunction]:
         """Return easier functions whose optima lead to this one's, that with the broadest basins first."""
         return []

@@ -3,7 +3,7 @@
 1. Many starts are drawn. For a narrow-band mask, some are first led through easier forms of the problem.
 2. All are improved together by Levenberg-Marquardt on a smooth stand-in for minimax, in three rounds, of
    which each keeps the better half.
-3. Basin hopping from the best one looks for a better optimum.
+3. Basin hopping from the best few looks for better optima, until it only finds the same ones again.
 4. The best distinct points are taken to their exact minimax optima by sequential quadratic programming, and
    the grid of frequencies is refined until the best holds between the samples too.
 
@@ -12,7 +12,6 @@ A function that gives one number has no margins for these steps to work on, and 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import ClassVar
 
 import numpy as np
@@ -22,18 +21,26 @@ from circuitopt.errors import warn
 from circuitopt.optimizers._core._method import Abilities, Optimizer, option
 from circuitopt.optimizers._core._objective import ObjectiveFunction
 from circuitopt.optimizers._core._problem import Minimum, Problem, distinct
-from circuitopt.optimizers._local._least_pth import level_above, levenberg_marquardt
-from circuitopt.optimizers._local._minimax_sqp import minimax_exchange, minimax_sqp
+from circuitopt.optimizers._local._least_pth import Iterates, level_above, levenberg_marquardt
+from circuitopt.optimizers._local._minimax_sqp import LocalSearch
+from circuitopt.optimizers._methods._hops import draw_hops, draw_starts
 from circuitopt.optimizers._methods._scalar_auto import search_scalar
 
 # For each round: the share of the starts that goes on, how far above the best the level lies, the steps.
 _ROUNDS = ((1.0, 0.5, 14), (0.5, 0.5, 14), (0.25, 0.25, 20))
-_WORK = 600_000  # the number of starts times the Jacobian's entries, unless the number is given
-_COSTLY_STARTS = 32  # the number of starts for a user's function, unless it is given
+_STARTS = 64  # unless their number is given, or the function is a user's or a large one
+_COSTLY_STARTS = 32  # for a user's function
+_WORK = 1.5e8  # entries of Jacobians, after which no further round of hops begins
+_OVERHEAD = 4000  # what else an evaluation costs, in such entries
 _POLISHED = 8  # the default of the option
-_MOST_HOPS = 12  # rounds of basin hopping
-_PATIENCE = 4  # rounds of it in vain, while the leader misses the mask
+_PARENTS = 8  # the number of optima from which hops start
+_MOST_HOPS = 24  # rounds of basin hopping
+_VARIABLES_PER_ROUND = 8  # hopping ends after one round in vain for every so many variables
+_PATIENCE = 4  # times as many rounds are made while the leader misses the mask
 _GAIN = 0.02  # the relative improvement below which a round was in vain
+_ROUGH = 1e-3  # the precision, in a margin's scale, at which optima are compared
+_HOPELESS = 8.0  # times the scale: an end that misses the mask by so much more than the leader is dropped
+_FINALISTS = 3  # the optima that are found to full precision
 _CONTINUED = 12  # starts that come from the continuation steps
 _TIE = 1e-3  # the relative difference within which two optima are equally good
 _APART = 0.04  # points closer than this share of each range are in the same basin
@@ -76,41 +83,112 @@ class Auto(Optimizer):
                 )
             yield from search_scalar(problem, random, self.starts)
             return
-        leader = local = minimax_sqp(problem, problem.start, steps=40)
-        count = self.starts or _default_count(problem, local.x)
-        points = _starts(problem, random, count)
-        if easier := problem.function.continuation_steps():
-            continued = _by_continuation(problem, easier, points)
-            points = np.vstack([points[: count - len(continued)], continued])
-        for share, reach, steps in _ROUNDS:
-            level = level_above(problem, leader.x, reach)
-            ends = levenberg_marquardt(problem, points[: max(1, int(share * count))], level, steps)
-            points = ends.x[np.argsort(ends.cost, kind="stable")]
-            leader = min(leader, minimax_sqp(problem, points[0], steps=40), key=_value)
-        apart = _APART * (problem.upper - problem.lower)
+        search = _Multistart(problem, random, self.starts)
         if problem.size > 2:
-            leader = _hop_basins(problem, leader, random, count, apart)
-        chosen = ends.x[distinct(ends.x, ends.cost, apart, self.polished)]
-        found = sorted([local, leader, *(minimax_sqp(problem, x, steps=20) for x in chosen)], key=_value)
-        found[:2] = [minimax_sqp(problem, minimum.x, steps=60) for minimum in found[:2]]
-        yield from _on_refined_grid(problem, found, apart)
+            search.hop_basins()
+        yield from _on_refined_grid(search.optima(self.polished), search.apart)
 
 
-_value = attrgetter("fun")
+def _value(search: LocalSearch) -> float:
+    return search.best.fun
 
 
-def _default_count(problem: Problem, x: Floats) -> int:
-    """Choose the number of starts, so that small and large problems take a similar time."""
-    if problem.function.costly:
-        return _COSTLY_STARTS
-    return int(np.clip(_WORK / problem.size / len(problem.margins(x)), 24, 300))
+class _Multistart:
+    """The state of one search: the ends of the descents so far, and the minimax optima next to the best.
 
+    The descents work on a coarser form of the function, if it has one.
+    """
 
-def _starts(problem: Problem, random: np.random.Generator, count: int) -> Floats:
-    """Draw `count` starts: the given one, others at every distance from it, and a third anywhere at all."""
-    anywhere = random.uniform(problem.lower, problem.upper, (count, problem.size))
-    closeness = np.minimum(np.linspace(0, 1.5, count), 1)[:, None]
-    return np.asarray(problem.start + closeness * (anywhere - problem.start))
+    def __init__(self, problem: Problem, random: np.random.Generator, starts: int) -> None:
+        self._problem, self._random = problem, random
+        self.apart = _APART * (problem.upper - problem.lower)
+        coarse = problem.function.coarsened()
+        self._coarse = problem if coarse is problem.function else problem.with_function(coarse)
+        self._searches = [LocalSearch(problem, problem.start)]
+        self._leader = self._searches[0].advance(30, _ROUGH)
+        cost = problem.size * len(self._coarse.margins(self._leader.x)) + _OVERHEAD
+        self._last_evaluation = problem.control.evaluations + _WORK / cost
+        usual = _COSTLY_STARTS if problem.function.costly else int(np.clip(_WORK / cost / 200, 24, _STARTS))
+        self._count = starts or usual
+        self._ends = self._distinct(self._descend_from_starts())
+
+    def _descend_from_starts(self) -> Iterates:
+        """Improve many starts together, and drop the worse ones after each round."""
+        points = draw_starts(self._problem, self._random, self._count)
+        if easier := self._coarse.function.continuation_steps():
+            continued = _by_continuation(self._coarse, easier, points)
+            points = np.vstack([points[: self._count - len(continued)], continued])
+        for share, reach, steps in _ROUNDS:
+            level = level_above(self._coarse, self._leader.x, reach)
+            ends = levenberg_marquardt(self._coarse, points[: max(1, int(share * self._count))], level, steps)
+            points = ends.x[np.argsort(ends.cost, kind="stable")]
+            self._polish(points[0])
+        return ends
+
+    def hop_basins(self) -> None:
+        """Descend from changed copies of the best ends, in rounds, until several in a row gain nothing."""
+        problem, coarse, idle = self._problem, self._coarse, 0
+        for _ in range(_MOST_HOPS):
+            former, level = self._leader, level_above(coarse, self._leader.x, 0.25)
+            hops = draw_hops(problem, self._random, self._parents(), max(1, self._count * 2 // 3))
+            ends = levenberg_marquardt(coarse, hops, level, 12)
+            promising = ends.x[np.argsort(ends.cost, kind="stable")[: max(1, self._count // 5)]]
+            ends = levenberg_marquardt(coarse, np.vstack([promising, self._ends.x[:_PARENTS]]), level, 16)
+            self._ends = self._distinct(ends)
+            # A hop that falls back to a known optimum is nothing new, however well it does.
+            if new := [end for end in self._ends.x[:_PARENTS] if not self._search_near(end)]:
+                self._polish(new[0])
+            idle = 0 if self._leader.fun < former.fun - _GAIN * abs(former.fun) else idle + 1
+            patience = max(1, problem.size // _VARIABLES_PER_ROUND)
+            work_left = self._last_evaluation - problem.control.evaluations
+            if self._leader.fun > 0 and not problem.function.power:
+                patience *= _PATIENCE
+            if idle >= patience or work_left <= 0:
+                break
+
+    def optima(self, count: int) -> list[LocalSearch]:
+        """Return the searches from the start, the leader and the `count` best ends, best first."""
+        hopeless = max(self._leader.fun, 0) + _HOPELESS * np.max(self._problem.function.scales)
+        chosen = [self._polish(end, steps=15) for end in self._ends.x[self._ends.value < hopeless][:count]]
+        chosen += [self._searches[0], min(self._searches, key=_value)]
+        ranked = sorted(dict.fromkeys(chosen), key=_value)
+        self._finish(ranked)
+        return sorted(ranked, key=_value)
+
+    def _finish(self, ranked: list[LocalSearch]) -> None:
+        """Take the best few searches to full precision; of those nearly tied, the ones farthest apart."""
+        waiting, finished = list(ranked), np.empty((0, self._problem.size))
+        for _ in range(min(_FINALISTS, len(ranked))):
+            value = _value(waiting[0])
+            tied = [each.best.x for each in waiting if _value(each) <= value + _GAIN * abs(value)]
+            gaps = np.linalg.norm((np.array(tied)[:, None] - finished) / (self.apart + 1e-300), axis=2)
+            search = waiting.pop(gaps.min(axis=1, initial=np.inf).argmax())
+            finished = np.vstack([finished, search.advance(50).x])
+
+    def _distinct(self, ends: Iterates) -> Iterates:
+        """Return the distinct ends, best first."""
+        return ends.pick(distinct(ends.x, ends.cost, self.apart, len(ends.x)))
+
+    def _parents(self) -> Floats:
+        """Return the leader and the best ends. Of those that cost the same, as in one valley, just one."""
+        differs = np.append(True, self._ends.cost[1:] > (1 + _GAIN) * self._ends.cost[:-1])
+        return np.vstack([self._leader.x, self._ends.x[differs][: _PARENTS - 1]])
+
+    def _search_near(self, point: Floats) -> LocalSearch | None:
+        """Return a local search that began or ended near `point`, if there was one."""
+        for search in self._searches[1:]:
+            if any((abs(point - other) <= self.apart).all() for other in (search.start, search.best.x)):
+                return search
+        return None
+
+    def _polish(self, point: Floats, steps: int = 30) -> LocalSearch:
+        """Find the minimax optimum near `point` roughly, and make it the leader if it is the best."""
+        if not (search := self._search_near(point)):
+            search = LocalSearch(self._problem, point)
+            self._searches.append(search)
+            if search.advance(steps, _ROUGH).fun < self._leader.fun:
+                self._leader = search.best
+        return search
 
 
 def _by_continuation(problem: Problem, functions: list[ObjectiveFunction], points: Floats) -> Floats:
@@ -124,39 +202,12 @@ def _by_continuation(problem: Problem, functions: list[ObjectiveFunction], point
     return points[:_CONTINUED]
 
 
-def _hop_basins(
-    problem: Problem, leader: Minimum, random: np.random.Generator, count: int, apart: Floats
-) -> Minimum:
-    """Look for a better optimum from copies of `leader` with a few variables drawn afresh.
-
-    That frees, say, a resonator that was tuned out of use. A round makes `count // 2` copies.
-    """
-    idle, shape = 0, (max(1, count // 2), problem.size)
-    for _ in range(_MOST_HOPS):
-        level = level_above(problem, leader.x, 0.25)
-        share = random.uniform(1, 4, (shape[0], 1)) / problem.size
-        redrawn = random.random(shape) < share
-        copies = np.where(redrawn, random.uniform(problem.lower, problem.upper, shape), leader.x)
-        hops = levenberg_marquardt(problem, copies, level, 12)
-        promising = hops.x[np.argsort(hops.cost, kind="stable")[: max(1, count // 8)]]
-        hops = levenberg_marquardt(problem, promising, level, 16)
-        # A hop that falls back to the leader is nothing new, however well it does.
-        elsewhere = (abs(hops.x - leader.x) > apart).any(axis=1)
-        rival = minimax_sqp(problem, hops.x[np.lexsort([hops.cost, ~elsewhere])[0]], steps=40)
-        idle = 0 if rival.fun < leader.fun - _GAIN * abs(leader.fun) else idle + 1
-        leader = min(leader, rival, key=_value)
-        if idle >= (1 if leader.fun <= 0 or problem.function.power else _PATIENCE):
-            break
-    return leader
-
-
-def _on_refined_grid(problem: Problem, found: list[Minimum], apart: Floats) -> Iterator[Minimum]:
+def _on_refined_grid(searches: list[LocalSearch], apart: Floats) -> Iterator[Minimum]:
     """Yield the distinct minima, after refining the grid at each that could be the best."""
-    points, values = np.array([m.x for m in found]), np.array([m.fun for m in found])
+    points, values = np.array([each.best.x for each in searches]), np.array(list(map(_value, searches)))
     best, last_refined = np.inf, -np.inf
-    for index in distinct(points, values, apart, len(found)):
+    for index in distinct(points, values, apart, len(searches)):
         # Refining only makes a design worse, so one behind another, or tied with it, need not have it.
         if last_refined + _TIE * abs(values[index]) < values[index] < best:
-            last_refined, found[index] = values[index], minimax_exchange(problem, points[index])
-            best = min(best, found[index].fun)
-        yield found[index]
+            last_refined, best = values[index], min(best, searches[index].exchange(60).fun)
+        yield searches[index].best
