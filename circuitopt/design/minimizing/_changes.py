@@ -111,10 +111,10 @@ class Changes(Cost):
         return np.asarray(abs(points - self.given_point) > SAME)
 
     def move(self, point: Floats, random: np.random.Generator) -> Move:
-        """Take back some changes, and perhaps free a variable that has none. The rest are refitted."""
+        """Perhaps take back some changes, and perhaps free a variable that has none. The rest are refitted."""
         is_free = self.moved(point)
         changed, unchanged = np.flatnonzero(is_free), np.flatnonzero(~is_free)
-        count = random.integers(1, 2 + int(_MOST_REVERTED * len(changed)))
+        count = random.integers(0, 2 + int(_MOST_REVERTED * len(changed)))
         # A small change is the likeliest to be one that others can make up for.
         sizes = abs(point - self.given_point)[changed] * random.exponential(size=len(changed)) ** 2
         is_free[changed[np.argsort(sizes)[:count]]] = False

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from circuitopt._util._arrays import Flags, Floats, nearest
-from circuitopt.design.minimizing._cost import HELD
+from circuitopt.design.minimizing._cost import HELD, SAME
 from circuitopt.design.minimizing._descent import descend
 from circuitopt.design.minimizing._refit import refit, roundings
 from circuitopt.design.minimizing._trials import Trials
 from circuitopt.optimizers._core._problem import in_batches
+from circuitopt.optimizers._local._least_pth import level_above
 
 _BRANCHES = 800  # sets of changed variables that are refitted for one more change, by nominal margins
-_BRANCHES_FOR_YIELD = 200  # the same, by the margins of built units
-_ROUNDED = 24  # of those, that are taken to standard values
+_ROUNDED = 100  # of those, that are refitted for yield and taken to standard values
+_REJOINING = 6  # designs on offer that join the beam
+_REACH = 0.2  # how far above the leader's margin a refit aims
 _MOVES, _DRAWS = 32, 24  # steps from one design, and roundings of each
 _NEIGHBOURS = 1500  # designs near one design that are tried without a refit
 _PATIENCE, _MOST_ROUNDS = 5, 60  # rounds without gain, and in all
@@ -25,6 +27,7 @@ def add_changes(trials: Trials, random: np.random.Generator) -> Iterator[int]:
     """Free ever more variables of the design as given, and yield their number after trying each.
 
     This is forward selection with a beam: each of the best sets so far is refitted with each other variable.
+    The best sets by their continuous values may round badly, so the best designs on offer join the beam too.
     """
     given = trials.offers.kept
     assert given is not None
@@ -32,20 +35,30 @@ def add_changes(trials: Trials, random: np.random.Generator) -> Iterator[int]:
     points, is_free = _best_single_changes(trials, given), np.eye(size, dtype=bool)
     leader = given
     for count in range(1, size + 1):
-        problem, level = trials.guide(leader)
         if count > 1:
-            branches = _BRANCHES if problem is trials.nominal else _BRANCHES_FOR_YIELD * trials.effort**0.5
-            points, is_free = _branched(points, is_free, max(int(branches), 2 * size))
+            rounded, moved = _best_with_changes(trials, given, count - 1)
+            points, is_free = _branched(np.vstack([rounded, points]), np.vstack([moved, is_free]), _BRANCHES)
         groups = np.where(is_free, np.arange(size), HELD)
-        fitted = refit(problem, level, points, groups, steps=8)
+        fitted = refit(trials.nominal, level_above(trials.nominal, leader, _REACH), points, groups, steps=8)
         order = np.argsort(fitted.cost, kind="stable")
-        points, is_free, groups = fitted.x[order], is_free[order], groups[order[:_ROUNDED]]
+        points, is_free, groups = fitted.x[order], is_free[order], groups[order]
         trials.add(trials.offers.snap(points[:_ROUNDED]))
         problem, level = trials.guide(leader := points[0])
-        trials.add(
-            roundings(trials, refit(problem, level, points[:_ROUNDED], groups, 5), groups, _DRAWS, random)
-        )
+        most = max(int(_ROUNDED * trials.effort**0.5), size)
+        fitted = refit(problem, level, points[:most], groups[:most], steps=4)
+        trials.add(roundings(trials, fitted, groups[:most], _DRAWS, random))
+        order = np.argsort(fitted.cost, kind="stable")
+        points[:most], is_free[:most] = fitted.x[order], is_free[order]
         yield count
+
+
+def _best_with_changes(trials: Trials, given: Floats, count: int) -> tuple[Floats, Flags]:
+    """Return the best few designs so far with `count` variables changed, each with another set of those."""
+    points = np.vstack([trials.finalists.points, trials.by_margin.in_order().points])
+    moved = abs(points - given) > SAME
+    points, moved = points[moved.sum(axis=1) == count], moved[moved.sum(axis=1) == count]
+    firsts = np.sort(np.unique(moved, axis=0, return_index=True)[1])[:_REJOINING]
+    return points[firsts], moved[firsts]
 
 
 def _best_single_changes(trials: Trials, given: Floats) -> Floats:
