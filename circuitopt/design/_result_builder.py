@@ -124,7 +124,7 @@ class ResultBuilder:
 
     def __init__(self, model: Model, samples: int, seed: int, workers: Workers, control: RunControl) -> None:
         self.model, self.samples = model, samples
-        self._seed, self._workers, self._control = seed, workers, control
+        self.seed, self._workers, self._control = seed, workers, control
         self.problem = make_problem(MaskObjective(model), model, RunControl())
 
     def verified(self, point: Floats, standard: bool = True, paired: Flags | None = None) -> CheckResult:
@@ -165,13 +165,13 @@ class ResultBuilder:
 
     def passes(self, design: CheckResult, blocks: int) -> Tally:
         """Count passes for comparing designs, on samples that steered no search and are not reported."""
-        sampler = MonteCarloSampler(model_of(design), self._seed, Stream.CHOICE)
+        sampler = MonteCarloSampler(model_of(design), self.seed, Stream.CHOICE)
         return self.tally(sampler, blocks * BLOCK, self._workers.here())
 
     def stage(self, name: str, design: CheckResult, tally: Tally | None = None) -> Stage:
         """Describe a design as a `Stage`. Its yield is estimated, unless `tally` gives it."""
         if tally is None and model_of(design).variation.random_variables:
-            sampler = MonteCarloSampler(model_of(design), self._seed)
+            sampler = MonteCarloSampler(model_of(design), self.seed)
             tally = self.tally(sampler, min(self.samples, _MOST_FOR_A_STAGE), self._workers.here())
         values = as_judged(design.circuit, design.spec).values
         named = (name + suffix for name in self.model.design_space.reported for suffix in ("", SUFFIX))
@@ -182,7 +182,7 @@ class ResultBuilder:
         """Return the fields that all design results share, from `designs` named "start" to "chosen"."""
         chosen, diagnostics, tally = designs["chosen"], None, None
         if model_of(chosen).variation.random_variables:
-            sampler = MonteCarloSampler(model_of(chosen), self._seed)
+            sampler = MonteCarloSampler(model_of(chosen), self.seed)
             tally = self.tally(sampler, self.samples, self._workers)
             diagnostics = YieldDiagnostics(sampler, tally, self._workers, self._control)
         stages = tuple(self.stage(name, d, tally if d is chosen else None) for name, d in designs.items())
@@ -196,7 +196,7 @@ class ResultBuilder:
             "start": designs["start"],
             "stages": stages,
             "yield_": tally.estimate if tally else None,
-            "seed": self._seed,
+            "seed": self.seed,
             "stopped": self._control.stopped,
             "_diagnostics": diagnostics,
         }

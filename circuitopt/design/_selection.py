@@ -1,7 +1,8 @@
 """The choice among the designs that the searches found, by verified figures.
 
 A search ranks its designs on coarse grids and on the samples that steered it. Here the leaders are checked as
-they will be written, and compared on fresh samples, with one another and with the design as given.
+they will be written, and compared on fresh samples, with one another and with the design as given. Among
+those whose yields cannot be told apart, the one nearest to that is taken.
 """
 
 import math
@@ -10,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from circuitopt._util._arrays import Floats
+from circuitopt.design._nearest import NearestEqual
 from circuitopt.design._obstacles import find_obstacles
 from circuitopt.design._result_builder import DesignResult, ResultBuilder, Stage
 from circuitopt.design._search import Outcome
@@ -68,6 +71,7 @@ class CandidateSelector:
         self._builder, self._outcomes, self._start, self._control = builder, outcomes, start, control
         self._for_yield = for_yield
         self._notes: list[str] = []
+        self._points: dict[CheckResult, Floats] = {}  # of the leaders that meet the mask
         self._outcome, self._chosen = self._best()
 
     def _best(self) -> tuple[Outcome, CheckResult]:
@@ -107,6 +111,7 @@ class CandidateSelector:
             design = self._builder.verified(point, paired=outcome.paired)
             if design.meets_spec:
                 sound.append(design)
+                self._points[design] = point
             if len(sound) == wanted:
                 break
         return sound or [self._builder.verified(first, paired=outcome.paired)]
@@ -122,10 +127,25 @@ class CandidateSelector:
         else:  # no design can lead one of which every sample passes
             is_worse = _z_score(new, old) < (lead_needed if old.passed < old.samples else 0)
         if is_worse or self._chosen.circuit.values == self._start.circuit.values:
-            self._chosen = self._start
-            self._notes.append(
-                "No design that the mask allows was found to be better, so the values are as given."
-            )
+            self._keep_the_start()
+
+    def _keep_the_start(self) -> None:
+        self._chosen = self._start
+        self._notes.append(
+            "No design that the mask allows was found to be better, so the values are as given."
+        )
+
+    def prefer_the_nearest(self, may_keep_start: bool) -> None:
+        """Take a design nearer to the one given, or that one itself, if it loses no yield that shows."""
+        point = self._points.get(self._chosen)
+        if point is None or self._control.stopped:
+            return
+        with self._control.stage("comparing with nearer designs", 0.5):
+            search = NearestEqual(self._builder, self._chosen, self._control)
+            if may_keep_start and search.is_as_good(self._start):
+                self._keep_the_start()
+            elif not self._outcome.paired.any():
+                self._chosen = search.find(point, self._outcome.designs) or self._chosen
 
     def result(self, method: str, alternatives: int, show_fit: bool = True) -> DesignResult:
         """Make the result for the chosen design. `show_fit` adds the stages "continuous" and "rounded"."""

@@ -111,7 +111,7 @@ class Changes(Cost):
         return np.asarray(abs(points - self.given_point) > SAME)
 
     def move(self, point: Floats, random: np.random.Generator) -> Move:
-        """Perhaps take back some changes, and perhaps free a variable that has none. The rest are refitted."""
+        """Take back none or some of the changes, and perhaps free another variable. The rest are refitted."""
         is_free = self.moved(point)
         changed, unchanged = np.flatnonzero(is_free), np.flatnonzero(~is_free)
         count = random.integers(0, 2 + int(_MOST_REVERTED * len(changed)))
