@@ -151,6 +151,7 @@ def optimize(
         selector = CandidateSelector(builder, outcomes, start, control, bool(centering))
         if centering and start.meets_spec and is_legal(model):
             selector.keep_a_better_start(lead_needed=-2)
+        selector.prefer_the_nearest(may_keep_start=is_legal(model))
         return proof.applied_to(selector.result(optimizer.name, alternatives))
 
 
@@ -210,6 +211,7 @@ def center(
             return minimization.result(method)
         selector = CandidateSelector(builder, [search(0, control)], start, control, for_yield=True)
         selector.keep_a_better_start(lead_needed=2 if start.meets_spec else 0)
+        selector.prefer_the_nearest(may_keep_start=True)
         return selector.result(method, 0, show_fit=False)
 
 

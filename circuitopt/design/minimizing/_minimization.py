@@ -38,8 +38,9 @@ UsualSearch = Callable[[int | None], Sequence[Outcome]]
 _DEFAULT_YIELD = 0.99
 _OWN_BLOCK = 2**31  # of the search's random numbers, apart from those of any run
 _MOST_ADDED = 8  # changes that are added one by one, before the usual search is asked
-_FAILED_AT_ONE_COST, _FAILED_IN_ALL = 4, 16  # trials, after which only the likelier designs get one
-_LIKELY = 0.02  # the doubt that the search's own units leave about such a design
+_LIKELY = 0.02  # the most doubt that the search's own units leave about a design that is always tried
+_ALWAYS_TRIED = 4  # designs that fail, before doubtful ones are passed over
+_BETTER_SCORE = 0.003  # in log odds, for each that has failed
 _CHEAPER_ROWS, _DEARER_ROWS = 6, 3  # of the trade-off
 _MOST_SWAPS = {1: 12, 2: 4}  # listed besides the chosen one, by the number of changes
 
@@ -181,23 +182,26 @@ class Minimization:
         return float(self._cost(point[None])[0])
 
     def _qualified(self) -> Iterator[_Candidate]:
-        """Yield the search's designs that qualify, by rising cost and the best first."""
-        hopefuls, failed = self._trials.hopefuls(), list[float]()
-        doubts = self._trials.doubts(hopefuls)
-        for point, cost, doubt, failures in zip(
-            hopefuls.points, hopefuls.costs, doubts, hopefuls.failures, strict=True
-        ):
-            is_late = self._control.time_left() <= 0 or self._control.stopped == "interrupted"
-            is_choosy = failed.count(cost) >= _FAILED_AT_ONE_COST or len(failed) >= _FAILED_IN_ALL or is_late
-            if is_choosy and doubt > _LIKELY and failures:
+        """Yield the search's designs that qualify, by rising cost and the best first.
+
+        After a few have failed, a doubtful one is tried only if it scored clearly better than the last.
+        """
+        hopefuls, failed, least_score = self._trials.hopefuls(), 0, -np.inf
+        is_doubtful = (self._trials.doubts(hopefuls) > _LIKELY) & (hopefuls.failures > 0)
+        for n, point in enumerate(hopefuls.points):
+            if is_doubtful[n] and (self._is_late or hopefuls.scores[n] < least_score):
                 continue
             candidate = self._candidate(point)
             if candidate.verdict.qualifies:
                 yield candidate
-            elif is_late and candidate.verdict.design.meets_spec:
+            elif self._is_late:
                 return
-            else:
-                failed.append(cost)
+            elif (failed := failed + 1) >= _ALWAYS_TRIED:
+                least_score = hopefuls.scores[n] + _BETTER_SCORE * failed
+
+    @property
+    def _is_late(self) -> bool:
+        return self._control.time_left() <= 0 or self._control.stopped == "interrupted"
 
     def _cheapest(self) -> _Candidate | None:
         """Return the cheapest design that qualifies, if any does."""
@@ -286,7 +290,7 @@ class Minimization:
             front = front.pick(front.costs > 0)
             if chosen.cost:
                 rows.insert(0, self._costed(0, self._start, start))
-        if self._control.time_left() <= 0 or self._control.stopped == "interrupted":
+        if self._is_late:
             return tuple(rows)
 
         def costed(point: Floats) -> CostedDesign:
@@ -315,7 +319,7 @@ class Minimization:
                 new_parts.append(point)
             elif not (moved & self._trials.offers.is_continuous).any() and (point != chosen.point).any():
                 new_values.append(point)
-        timely = (p for p in (*new_parts, *new_values)[: 2 * most] if self._control.time_left() > 0)
+        timely = (p for p in (*new_parts, *new_values)[: 2 * most] if not self._is_late)
         found = islice((each for each in map(self._candidate, timely) if each.verdict.qualifies), most)
         rows = [self._costed(each.cost, each.verdict.design) for each in found]
         return tuple(sorted(rows, key=lambda row: (-(row.yield_ or 0), -row.margin)))

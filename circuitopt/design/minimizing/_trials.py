@@ -21,7 +21,7 @@ from circuitopt.optimizers._local._least_pth import level_above
 from circuitopt.runtime._run_control import RunControl
 
 
-class _Round(NamedTuple):
+class _RaceRound(NamedTuple):
     """A round of the race. A design enters it if fewer than so many that cost no more were ahead before."""
 
     units: int
@@ -29,7 +29,12 @@ class _Round(NamedTuple):
     behind_if_hopeful: int
 
 
-_ROUNDS = (_Round(8, 60, 20_000), _Round(64, 20, 600), _Round(512, 5, 100), _Round(4096, 2, 24))
+_ROUNDS = (
+    _RaceRound(8, 60, 20_000),
+    _RaceRound(64, 20, 600),
+    _RaceRound(512, 5, 100),
+    _RaceRound(4096, 2, 24),
+)
 _KEPT_BY_MARGIN = 24  # designs at each cost, where the nominal margin is all that is known
 _UNITS_IN_A_ROUND = 250_000  # over all the designs of a batch, at full effort
 _UNITS_IN_A_GROUP = 8192  # over the designs that are scored at once

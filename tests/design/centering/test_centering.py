@@ -52,9 +52,9 @@ def test_an_absolute_tolerance_is_made_small_by_large_values():
     assert min(result.values.values()) > 990
 
 
-def test_when_every_unit_passes_the_design_with_more_room_is_taken():
+def test_a_part_that_must_change_goes_where_it_has_most_room():
     spec = window(50, 200, R1={"range": [51, 199], "series": "E24", "tolerance": "1%"})
-    result = co.optimize(deck(OHMMETER[0], "R1 out 0 56"), spec)
+    result = co.optimize(deck(OHMMETER[0], "R1 out 0 57"), spec)
     assert (result.yield_.estimate, result.values["R1"]) in [(1, 120), (1, 130)]
 
 
