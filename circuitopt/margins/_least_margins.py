@@ -162,7 +162,8 @@ class LeastMargins:
         # One spare lane at the end keeps the batch from being empty: stability needs no frequency.
         rows = np.concatenate([*(np.repeat(row[own], points[n].shape[1]) for n, own in pairs.items()), [0]])
         freq_hz = np.concatenate([*(each.ravel() for each in points.values()), self.freq_hz[:1]])
-        solution = self.model.evaluator.evaluate(inputs[rows], freq_hz[:, None], wanted, compiled=True)
+        chosen = inputs.T.take(rows, axis=1).T  # with each input in one piece, as the kernel reads it
+        solution = self.model.evaluator.evaluate(chosen, freq_hz[:, None], wanted, compiled=True)
         first = 0
         for n, own in pairs.items():
             number, at_hz = self.owners[n], points[n]

@@ -113,7 +113,7 @@ class OnTape:
         """
         if freq_hz.ndim == 1:
             return self._replay(PER_FREQUENCY)(values, freq_hz[None, :])
-        each = np.repeat(values, freq_hz.shape[1], axis=0)
+        each = values if freq_hz.shape[1] == 1 else np.repeat(values.T, freq_hz.shape[1], axis=1).T
         solution, needs_resolve = self._replay(PER_SAMPLE)(each, freq_hz.reshape(-1, 1))
         shaped = ([array.reshape(*array.shape[:-2], *freq_hz.shape) for array in group] for group in solution)
         return Solution(*shaped), needs_resolve.reshape(freq_hz.shape)

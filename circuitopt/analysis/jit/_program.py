@@ -6,6 +6,7 @@ registers: they are the samples when those are many, and the frequencies otherwi
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,18 +35,33 @@ class Program:
     """
 
     def __init__(self, tape: Tape, outputs: Sequence[int]) -> None:
-        steps = tape.steps
-        fused = fuse(steps, outputs)
-        self.inputs, early = _inputs(steps, fused), _handed_on(steps, fused, outputs)
-        self._early = [Routine(steps, fused, early[v], {"column": self.inputs[v]}) for v in early]
-        self._main = []  # with samples as the columns, and with frequencies as the columns
-        for across, down in ((PER_SAMPLE, PER_FREQUENCY), (PER_FREQUENCY, PER_SAMPLE)):
-            loaded = {"column": early[across], "row": early[down], "lane": self.inputs[PER_LANE]}
-            self._main.append(Routine(steps, fused, outputs, loaded))
+        self._steps, self._outputs = tape.steps, outputs
+        self._fused = fuse(self._steps, outputs)
+        self.inputs = _inputs(self._steps, self._fused)
+        self._early = _handed_on(self._steps, self._fused, outputs)
+        # With a frequency for each sample, all steps are of the samples, and there is no grid.
+        self._has_grid = any(self._steps[n].varies not in (0, PER_SAMPLE) for n in self._fused)
+        self._by_sample = self._once_each(PER_SAMPLE, self._early[PER_SAMPLE] if self._has_grid else outputs)
+        self._by_frequency = self._once_each(PER_FREQUENCY, self._early[PER_FREQUENCY])
+
+    def _once_each(self, varies: int, outputs: Sequence[int]) -> Routine:
+        return Routine(self._steps, self._fused, outputs, {"column": self.inputs[varies]}, is_one_row=True)
+
+    def _on_grid(self, across: int, down: int) -> Routine:
+        loaded = {"column": self._early[across], "row": self._early[down], "lane": self.inputs[PER_LANE]}
+        return Routine(self._steps, self._fused, self._outputs, loaded)
+
+    @cached_property
+    def _samples_across(self) -> Routine:
+        return self._on_grid(PER_SAMPLE, PER_FREQUENCY)
+
+    @cached_property
+    def _frequencies_across(self) -> Routine:
+        return self._on_grid(PER_FREQUENCY, PER_SAMPLE)
 
     def by_frequency(self, frequencies: Floats) -> Floats:
         """Compute all that depends on frequency alone, from those inputs [input, frequency], for `run`."""
-        return np.ascontiguousarray(self._early[1].run(frequencies, NO_ROWS, NO_LANES)[:, 0])
+        return np.ascontiguousarray(self._by_frequency.run(frequencies, NO_ROWS, NO_LANES)[:, 0])
 
     def run(self, samples: Floats, by_frequency: Floats, lanes: Floats) -> Floats:
         """Return the outputs [output, sample, frequency].
@@ -53,11 +69,13 @@ class Program:
         `samples` [input, sample] and `lanes` [input, sample, frequency] hold the inputs in the order of
         `self.inputs`, and `by_frequency` comes from the method of that name.
         """
-        by_sample = self._early[0].run(samples, NO_ROWS, NO_LANES)[:, 0]
+        by_sample = self._by_sample.run(samples, NO_ROWS, NO_LANES)[:, 0]
         count, points = samples.shape[1], by_frequency.shape[1]
+        if not self._has_grid:
+            return by_sample[:, :, None] if points == 1 else np.repeat(by_sample[:, :, None], points, axis=2)
         if rounded_up(count, _kernel.WIDTH) * points < rounded_up(points, _kernel.WIDTH) * count + count:
-            return self._main[0].run(by_sample, by_frequency, lanes.swapaxes(1, 2)).swapaxes(1, 2)
-        return self._main[1].run(by_frequency, by_sample, lanes)
+            return self._samples_across.run(by_sample, by_frequency, lanes.swapaxes(1, 2)).swapaxes(1, 2)
+        return self._frequencies_across.run(by_frequency, by_sample, lanes)
 
 
 class ColumnProgram:

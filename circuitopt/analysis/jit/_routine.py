@@ -17,8 +17,10 @@ from circuitopt.analysis.arithmetic._tape import TapeStep, needed_steps
 from circuitopt.analysis.jit import _kernel
 from circuitopt.analysis.jit._native import Native, is_native_allowed
 
-_CACHE_DOUBLES = 4096  # working memory that stays in the first-level cache
-_WORTH_TRANSLATING = 1_500_000  # lanes, by when the kernel has run as long as making machine code takes
+_CACHE_DOUBLES = 8192  # working memory, of which the part in use stays in the first-level cache
+# Translating takes about as long as the kernel does to run each instruction, and a hundred more, on this many
+# lanes.
+_WORTH_TRANSLATING, _SETTING_UP = 500_000, 100
 _LONGEST_TRANSLATED = 3000  # instructions; a longer routine stays with the kernel
 NO_ROWS, NO_LANES = np.empty((0, 1)), np.empty((0, 1, 1))
 _PLAIN = {
@@ -160,8 +162,8 @@ class Routine:
         out = self._output((self._outputs, 1 if self._closing else rows.shape[1], padded), reuse)
         given = (_padded(columns, padded), np.ascontiguousarray(rows), _padded(lanes, padded))
         self._lanes_run += padded * rows.shape[1]
-        is_worth_it = self._lanes_run > _WORTH_TRANSLATING and self.length <= _LONGEST_TRANSLATED
-        if is_worth_it and is_native_allowed():
+        is_worth_it = self._lanes_run * self.loop_length >= _WORTH_TRANSLATING * (self.length + _SETTING_UP)
+        if is_worth_it and self.length <= _LONGEST_TRANSLATED and is_native_allowed():
             self._native(*given, out)
         else:
             _kernel.run(
