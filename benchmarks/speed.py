@@ -1,11 +1,17 @@
-"""Speed and memory, each as a ratio to a peer measured in the same run. Run it on an idle machine."""
+"""Speed and memory, each as a ratio to a peer measured in the same run. Run it on an idle machine.
 
+With `--against PATH`, it compares this checkout with the one at that path instead, in turns.
+"""
+
+import argparse
 import os
 import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -17,6 +23,19 @@ from circuitopt.model._model import Model
 
 LADDER = example("speed-ladder")
 FREQ_HZ = np.array(LADDER[0].sweep)
+SMALL_PROBLEMS = ("coupled-bandpass", "elliptic-lowpass", "sallen-key")
+YIELD_PROBLEMS = ("speed-ladder", "eleven-part-yield", *SMALL_PROBLEMS)
+# Prints the seconds for one more built unit. It uses the public functions alone, so any checkout can run it.
+ONE_MORE_UNIT = """
+import sys, time, circuitopt as co
+problem, jobs = (co.read_netlist(sys.argv[1]), co.read_spec(sys.argv[2])), int(sys.argv[3])
+def seconds(samples):
+    start = time.perf_counter()
+    co.estimate_yield(*problem, samples=samples, jobs=jobs)
+    return time.perf_counter() - start
+seconds(100_000)
+print((seconds(2_200_000) - seconds(200_000)) / 2_000_000)
+"""
 
 
 def row(what: str, own: str, ratio: str) -> None:
@@ -101,7 +120,7 @@ def scaling() -> None:
 
 
 def start_up(sweep: float, folder: str) -> None:
-    for name in ("coupled-bandpass", "elliptic-lowpass", "sallen-key"):
+    for name in SMALL_PROBLEMS:
         own = best_time(partial(on, name, "optimize", "-o", f"{folder}/out.net"))
         row(f"`optimize {name}`, start to exit", f"{own:.1f} s", f"{own / sweep:,.0f} ngspice sweeps")
     numpy = best_time(partial(command, "-c", "import numpy"), 10)
@@ -115,14 +134,52 @@ def start_up(sweep: float, folder: str) -> None:
     )
 
 
-if __name__ == "__main__":
-    print(f"{machine()}\n\n| What | Measured | Ratio |\n|---|---|---|")
+def python_in(checkout: Path, folder: str, *arguments: str) -> str:
+    """Runs Python in an empty folder, with circuitopt from a checkout, and gives what it prints."""
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    job = [sys.executable, *arguments]
+    return subprocess.run(job, cwd=folder, env=environment, capture_output=True, text=True, check=True).stdout
+
+
+def unit_time(name: str, jobs: int, folder: str, checkout: Path) -> float:
+    files = (f"{ROOT}/netlists/{name}.net", f"{ROOT}/specs/{name}.yaml")
+    return float(python_in(checkout, folder, "-c", ONE_MORE_UNIT, *files, str(jobs)))
+
+
+def optimize_time(name: str, folder: str, checkout: Path) -> float:
+    files = (f"{ROOT}/netlists/{name}.net", "--spec", f"{ROOT}/specs/{name}.yaml", "-o", "out.net")
+    return best_time(partial(python_in, checkout, folder, "-m", "circuitopt", "optimize", *files), 1)
+
+
+def compare(other: Path, folder: str) -> None:
+    """Times both checkouts in turns, so that a change in the machine's load touches them alike."""
+
+    def in_turns(what: str, seconds: Callable[[Path], float], unit: str, scale: float) -> float:
+        own, theirs = np.median([[seconds(ROOT), seconds(other)] for _ in range(3)], axis=0)
+        row(what, f"{own * scale:.2f} {unit}, against {theirs * scale:.2f}", f"{theirs / own:.1f} × as fast")
+        return own
+
+    for checkout in (ROOT, other):  # the first run compiles
+        optimize_time(SMALL_PROBLEMS[0], folder, checkout)
+    one_core = {
+        name: in_turns(f"A unit of `{name}`, 1 core", partial(unit_time, name, 1, folder), "µs", 1e6)
+        for name in YIELD_PROBLEMS
+    }
+    name = YIELD_PROBLEMS[0]
+    two_cores = in_turns(f"A unit of `{name}`, 2 cores", partial(unit_time, name, 2, folder), "µs", 1e6)
+    row("The same, against 1 core of this checkout", "", f"{one_core[name] / two_cores:.2f} × as fast")
+    for name in SMALL_PROBLEMS:
+        in_turns(f"`optimize {name}`, start to exit", partial(optimize_time, name, folder), "s", 1)
+
+
+def measure(folder: str) -> None:
     sweep = ngspice_sample_time()
     row("ngspice, one more sample of `speed-ladder`", f"{sweep * 1e6:.0f} µs", "")
     own = best_time(scikit_rf_sweep, 20)
     row("scikit-rf, the same sweep", f"{own * 1e6:,.0f} µs", f"{sweep / own:.2f} × as fast as ngspice")
     for jobs in (1, 2):
-        own = cost_of_one_more(partial(monte_carlo, jobs), 200_000, 2_200_000)
+        own = cost_of_one_more(partial(monte_carlo, jobs), 200_000, 5_200_000)
         row(
             f"circuitopt, the same on {jobs} core{'s' * (jobs > 1)}",
             f"{own * 1e6:.2f} µs",
@@ -131,5 +188,22 @@ if __name__ == "__main__":
     derivatives()
     vectorised()
     scaling()
+    start_up(sweep, folder)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, metavar="PATH", help="another checkout to compare with")
+    other = parser.parse_args().against
+    if other and not (other / "circuitopt").is_dir():
+        parser.error(f"{other} has no folder circuitopt")
+    print(f"{machine()}\n\n| What | Measured | Ratio |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        start_up(sweep, folder)
+        if other:
+            compare(other.resolve(), folder)
+        else:
+            measure(folder)
+
+
+if __name__ == "__main__":
+    main()
