@@ -18,7 +18,8 @@ from circuitopt.model._model import Model
 from circuitopt.requirements._response import LeastSlack, OneSidedLimit, Response
 
 _LANES_AT_ONCE = 420_000  # rows times frequencies; with fewer, the threads wait for the interpreter
-_ROWS_SCANNED_AT_ONCE = 8192  # the same, where no lane is stored
+_MOST_ROWS_AT_ONCE = 8192  # where no response is stored
+_FEW_PARTS = 50  # for which the figures of so many rows need little memory
 _ROW_STEP = 128  # a multiple of this many rows fills the kernel's blocks exactly
 LANES_OF_FIGURES = 128  # about how many frequencies the figures of a mask solve for each row
 
@@ -96,6 +97,10 @@ class StoredResponses:
         self._freq_hz, self._places = joined([grid.freq_hz for grid in self._grids.values()])
         lanes = len(self._freq_hz) + (LANES_OF_FIGURES if self._figures else 0)
         self.rows_at_once = max(_ROW_STEP, _LANES_AT_ONCE // max(lanes, 1) // _ROW_STEP * _ROW_STEP)
+        if not self._grids and len(model.parametric.circuit.elements) <= _FEW_PARTS:
+            self.rows_at_once = (
+                _MOST_ROWS_AT_ONCE  # locating a figure takes milliseconds, however few the rows
+            )
 
     def __call__(self, inputs: Floats) -> dict[int, Response]:
         responses = dict.fromkeys(self._figures, without_values(inputs))
@@ -135,7 +140,7 @@ class ScannedResponses:
     accurately are NaN, and so are all frequencies unless `located` is set.
     """
 
-    rows_at_once = _ROWS_SCANNED_AT_ONCE
+    rows_at_once = _MOST_ROWS_AT_ONCE
 
     def __init__(
         self,
