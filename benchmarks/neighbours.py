@@ -1,13 +1,15 @@
-"""Jobs with a null at 0 Hz or with long tables, each against its ordinary neighbour, in CPU time."""
+"""Jobs with a null at 0 Hz, long tables or many op-amps, each against its ordinary neighbour, in CPU time."""
 
 import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from side_by_side import machine
+from side_by_side import ROOT, machine
 
 import circuitopt as co
+from circuitopt.model._model import Model
+from circuitopt.variation._monte_carlo import MonteCarloSampler
 
 HIGH_PASS = """high-pass
 V1 src 0 AC 1
@@ -75,9 +77,22 @@ def optimize_crossover(rows: int) -> None:
     co.optimize(circuit, spec, jobs=1)
 
 
+def stability_and_response() -> tuple[float, float]:
+    """Time the tests of stability and of the mask, for 102,400 units of six op-amp stages."""
+    folder = ROOT / "benchmarks/large/mfb12-bandpass"
+    model = Model(co.read_netlist(folder / "circuit.net"), co.read_spec(folder / "mask.yaml"))
+    sampler = MonteCarloSampler(model, seed=0)
+    blocks = [sampler.sample_inputs(sampler.deviates(block, 2048)) for block in range(50)]
+    judges = model.is_unstable, sampler.sample_margins.verdict_margins
+    own, peer = (cpu_time(lambda judge=judge: list(map(judge, blocks))) for judge in judges)
+    return own, peer
+
+
 if __name__ == "__main__":
     print(f"{machine()}\n\n| What | CPU time | Ratio |\n|---|---|---|")
     own, peer = (cpu_time(partial(delay_yield, lowest_hz)) for lowest_hz in (0, 1))
     print(f"| Yield with a delay limit from a null at 0 Hz | {own:.2f} s | {own / peer:.1f} × from 1 Hz |")
     own, peer = (cpu_time(partial(optimize_crossover, rows)) for rows in (240, 0))
     print(f"| `optimize` with two 240-row `FREQ` tables | {own:.1f} s | {own / peer:.1f} × with formulas |")
+    own, peer = stability_and_response()
+    print(f"| Stability of 102,400 units of six stages | {own:.2f} s | {own / peer:.1f} × their mask |")

@@ -216,9 +216,15 @@ class Model:
         """Return for each row of inputs its least stability margin under the conditions."""
         return self.conditions.least(self.stability_criterion.damping(self.conditions.expand(inputs)))
 
+    def is_unstable(self, inputs: Floats) -> Flags:
+        """Flag the rows of inputs whose `damping` is negative. For many rows that is far quicker."""
+        rows = self.conditions.expand(inputs)
+        grows = self.stability.is_unstable(rows) & ~self.conditions.lacks_bias(rows)
+        return np.asarray(grows.reshape(len(inputs), len(self.conditions)).any(axis=1))
+
     def is_stable(self, values: Floats) -> Flags:
         """Tell for each design of [design, variable] whether no pole grows under any condition."""
-        return self.damping(self.inputs(values)) >= 0
+        return ~self.is_unstable(self.inputs(values))
 
     @cached_property
     def evaluator(self) -> ResponseEvaluator:

@@ -3,16 +3,17 @@
 Only loops that hold an active element are examined: the rest of the circuit is passive, so stable whatever it
 is made of. Within such a loop a delay is replaced by its Padé approximant, and a constant Q by the resistance
 that gives that Q at each pole's own frequency. Vendors' macromodels are followed only as far up in
-frequency as they mean anything.
+frequency as they mean anything. Many rows are first given Routh's test, which spares nearly all their poles.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from circuitopt._util._arrays import Complexes, Floats
+from circuitopt._util._arrays import Complexes, Flags, Floats
 from circuitopt._util._listing import listed
 from circuitopt.analysis.mna._setup import AnalysisSetup
 from circuitopt.analysis.mna._system import Form, System, build_system
@@ -51,6 +52,7 @@ _PADE_ORDER, _PADE_REACH = 12, 10.0  # good to 1e-7 while |s·delay| is within t
 # a zero in the right half-plane. Above the first frequency a pole may be such a one; above the second it is.
 _DOUBTFUL_HERTZ, _ARTEFACT_HERTZ = 1e9, 5e10
 _CHUNK_ENTRIES = 2_000_000
+_FEW_ROWS = 64  # up to which the poles are found outright, which needs no compiler
 
 
 class StabilityAnalysis:
@@ -75,6 +77,7 @@ class StabilityAnalysis:
     ) -> None:
         self.unknown = ""
         self._keys, self._requirements = list(typical), requirements
+        self._typical = np.array([list(typical.values())])
         self._blocks: list[BatchPoles] = []
         self._delays: list[Expr] = []
         self._amplifiers: list[str] = []
@@ -92,7 +95,7 @@ class StabilityAnalysis:
             except NoPoles as fault:
                 self._give_up(fault)
         if only_macromodels and self._blocks:
-            self._set_ceiling(np.array([list(typical.values())]))
+            self._set_ceiling()
         self.can_oscillate = bool(self._blocks or self.unknown)
 
     def growth(self, inputs: Floats) -> Floats:
@@ -109,6 +112,38 @@ class StabilityAnalysis:
             poles, _ = self._best_wired(inputs[first : first + self._chunk])
             growth[first : first + self._chunk] = _growth(poles).max(axis=1, initial=-1.0)
         return np.maximum(growth, 0.0) if self.unknown else growth
+
+    def is_unstable(self, inputs: Floats) -> Flags:
+        """Flag the rows of inputs whose `growth` is above 0. For many rows that is far quicker."""
+        doubtful = ~self.is_surely_stable(inputs) if len(inputs) > _FEW_ROWS else np.ones(len(inputs), bool)
+        if doubtful.any():
+            doubtful[doubtful] = self.growth(inputs[doubtful]) > 0
+        return doubtful
+
+    def is_surely_stable(self, inputs: Floats) -> Flags:
+        """Flag the rows of inputs that Routh's test shows to be stable. Others may be stable too."""
+        if self._hurwitz is None:
+            return np.zeros(len(inputs), bool)
+        tests, settings = self._hurwitz
+        named, passes = dict(zip(self._keys, inputs.T, strict=True)) | settings, np.ones(len(inputs), bool)
+        for test in tests:
+            passes &= test(named, len(inputs))
+        return passes
+
+    @cached_property
+    def _hurwitz(self) -> tuple[list[Callable[[Mapping[str, Any], int], Flags]], dict[str, Any]] | None:
+        """Routh's test of each block, and the extra inputs for it; or None if some block can have none."""
+        if self._has_q or self._delays:
+            return None
+        from circuitopt.analysis.poles._hurwitz import HurwitzTest
+        from circuitopt.analysis.symbolic._diagram import TooLarge
+
+        settings = self._settings(self._best_wired(self._typical)[1][0], 1.0, self._omega)
+        typical = dict(zip(self._keys, self._typical[0], strict=True)) | settings
+        try:
+            return [HurwitzTest(block.pencil, typical, self._omega) for block in self._blocks], settings
+        except TooLarge:
+            return None
 
     def worst_pole(self, inputs: Floats) -> complex | None:
         """Return the pole that sets the growth of one row of inputs, in rad/s."""
@@ -135,12 +170,12 @@ class StabilityAnalysis:
         wiring = f"The feedback round {swapped} is positive as written. {advice}"
         return tuple(filter(None, (self.unknown, swapped and wiring)))
 
-    def _set_ceiling(self, typical: Floats) -> None:
+    def _set_ceiling(self) -> None:
         """Leave out the poles that are artefacts of macromodels, and those that may be if any grows."""
         doubtful, self._ceiling = (
             max(2 * np.pi * hertz, 10 * self._omega) for hertz in (_DOUBTFUL_HERTZ, _ARTEFACT_HERTZ)
         )
-        poles = self._best_wired(typical)[0][0]
+        poles = self._best_wired(self._typical)[0][0]
         if (growing := abs(poles[(_growth(poles) > 0) & (abs(poles) > doubtful)])).size:
             self._ceiling = doubtful
             limit, pole = (

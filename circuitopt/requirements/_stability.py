@@ -1,7 +1,7 @@
 """The criterion of stability, which every mask implies: no pole lies in the right half-plane.
 
-Poles cost ten times what other margins do, and their gradients come from differences. So a search or a
-Monte Carlo run adds this criterion only once a design has come near oscillation.
+Poles cost ten times what other margins do, and their gradients come from differences. So a search adds
+this criterion only once a design has come near oscillation.
 """
 
 from collections.abc import Callable, Sequence

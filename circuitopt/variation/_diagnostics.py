@@ -174,6 +174,8 @@ class YieldDiagnostics:
         rows = zip(names, self._tally.failures / self._tally.samples, self._missed, strict=False)
         found = [Failure(name, float(share), self._causes(missed)) for name, share, missed in rows]
         after_requirements = len(self._model.spec.requirements)
+        if self._sampler.judges_stability and not (found[-1].share or self._sampler.near_instability):
+            del found[-1]
         if self._model.bias and not found[after_requirements].share:
             del found[after_requirements]
         return tuple(found)

@@ -27,6 +27,7 @@ BLOCK = 2048
 _QUICK_JOB = 4 * BLOCK  # units that are judged at once if they are quick, so that Python's share is small
 _QUICK_WORK = 50_000  # frequencies times parts, up to which a unit is quick
 _CONFIDENCE = 0.95
+_TESTED_CORNERS = 1024  # random ones that get Routh's test, where it applies
 _CORNERS, _BEYOND = 64, 1.5  # how many are tried for stability, and how far past the tolerances
 
 
@@ -159,7 +160,7 @@ class MonteCarloSampler:
         if self.model.bias:
             lacking = self._lack_bias(inputs, among=np.asarray(np.isneginf(margins).all(axis=0)))
             missed = np.vstack([missed & ~lacking, lacking])
-        return np.vstack([missed, self.model.damping(inputs) < 0]) if self.near_instability else missed
+        return np.vstack([missed, self.model.is_unstable(inputs)]) if self.judges_stability else missed
 
     @property
     def ways_to_fail(self) -> list[str]:
@@ -167,7 +168,7 @@ class MonteCarloSampler:
         found = [requirement.name for requirement in self.model.spec.requirements]
         if self.model.bias:
             found.append("operating point")
-        if self.near_instability:
+        if self.judges_stability:
             found.append("stability")
         return found
 
@@ -181,21 +182,51 @@ class MonteCarloSampler:
 
     def unstable(self, deviates: Floats) -> Flags:
         """Flag the samples that are unstable under some condition."""
-        return self._damping(deviates) < 0
+        return self.model.is_unstable(self.sample_inputs(deviates))
 
     def _damping(self, deviates: Floats) -> Floats:
         return self.model.damping(self.sample_inputs(deviates))
 
+    @property
+    def judges_stability(self) -> bool:
+        """Whether each sample's stability is tested: if that is cheap, and else only near instability."""
+        return self._has_cheap_test or self.near_instability
+
+    @cached_property
+    def _has_cheap_test(self) -> bool:
+        """Whether Routh's test settles the design. With devices it would need each unit's bias once more."""
+        model = self.model
+        if model.bias or not model.stability.can_oscillate:
+            return False
+        nominal = model.conditions.expand(model.inputs(self.values[None]))
+        return bool(model.stability.is_surely_stable(nominal).all())
+
     @cached_property
     def near_instability(self) -> bool:
-        """Whether some corner at or beyond the tolerances is unstable.
-
-        Poles cost far more than margins, so the samples get them only if it is.
-        """
+        """Whether some corner at or beyond the tolerances is unstable."""
         if not self.model.stability.can_oscillate:
             return False
-        reach = np.minimum(_BEYOND, 0.99 / max(-self.limits[0].min(), 1e-9))
-        return bool(self.unstable(np.vstack([self.least_stable, reach * self.least_stable])).any())
+        beyond = self._reach * np.vstack([self.least_stable, self._doubtful_corners])
+        return bool(self.unstable(np.vstack([self.least_stable, beyond])).any())
+
+    @property
+    def _reach(self) -> float:
+        """The multiple of the tolerances at which instability counts as near. No value reaches zero."""
+        return float(min(_BEYOND, 0.99 / max(-self.limits[0].min(), 1e-9)))
+
+    @cached_property
+    def _doubtful_corners(self) -> Floats:
+        """The deviates of some random corners that fail Routh's test beyond the tolerances.
+
+        A search that follows the least damped pole would miss another that is better damped but moves more.
+        """
+        count = len(self.model.variation.random_variables)
+        if not self._has_cheap_test:
+            return np.empty((0, count))
+        corners = np.random.default_rng(1).choice([-1.0, 1.0], (_TESTED_CORNERS, count))
+        rows = self.model.conditions.expand(self.sample_inputs(self._reach * corners))
+        passes = self.model.stability.is_surely_stable(rows).reshape(len(corners), -1).all(axis=1)
+        return np.asarray(corners[~passes][:_CORNERS])
 
     @cached_property
     def least_stable(self) -> Floats:
@@ -203,7 +234,7 @@ class MonteCarloSampler:
         corners = np.random.default_rng(0).choice(
             [-1.0, 1.0], (_CORNERS, len(self.model.variation.random_variables))
         )
-        worst = corners[:0]
+        corners, worst = np.vstack([corners, self._doubtful_corners]), corners[:0]
         for _ in range(2 * corners.shape[1]):
             last, worst = worst, corners[np.argsort(self._damping(corners), kind="stable")[:4]]
             if np.array_equal(last[:1], worst[:1]):
@@ -214,7 +245,7 @@ class MonteCarloSampler:
     def prepare(self, control: RunControl) -> None:
         """Learn whether the units need their poles. If there is no time to, each of them gets its poles."""
         with control.grace():
-            _ = self.near_instability
+            _ = self.judges_stability
             return
         self.near_instability = self.model.stability.can_oscillate
         self.least_stable = np.outer([-1.0, 1.0], np.ones(len(self.model.variation.random_variables)))
@@ -223,7 +254,8 @@ class MonteCarloSampler:
     def job_size(self) -> int:
         """The number of units that a worker takes at once, however many workers there are."""
         work = self.sample_margins.points * len(self.model.parametric.circuit.elements)
-        is_quick = work <= _QUICK_WORK and not self.model.bias and not self.near_instability
+        needs_poles = not self._has_cheap_test and self.near_instability
+        is_quick = work <= _QUICK_WORK and not self.model.bias and not needs_poles
         return _QUICK_JOB if is_quick else BLOCK
 
     def __call__(self, job: tuple[int, int]) -> Tally:

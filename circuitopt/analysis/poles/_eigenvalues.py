@@ -36,7 +36,7 @@ _Method = Callable[[Floats], tuple[Complexes, Floats]]  # from coefficients to p
 
 def eigenvalues(pencil: Pencil, inputs: Mapping[str, Any]) -> Complexes:
     """Return the pencil's finite eigenvalues at these inputs, in rad/s, sorted by size."""
-    states = reduce_pencil(pencil, _coefficients(pencil, inputs, 1)[:, 0].tolist())
+    states = reduce_pencil(pencil, coefficients_at(pencil, inputs, 1)[:, 0].tolist())
     roots = np.zeros(0, complex)
     if states.matrix:
         large, small = (np.linalg.eigvals(_dense(m).astype(float))[None] for m in states[:2])
@@ -85,8 +85,8 @@ class BatchPoles:
     """
 
     def __init__(self, pencil: Pencil, typical: Mapping[str, Any]) -> None:
-        self._pencil = pencil
-        values = _coefficients(pencil, typical, 1)[:, 0]
+        self.pencil = pencil
+        values = coefficients_at(pencil, typical, 1)[:, 0]
         self._absent = values == 0
         self._formulas = [
             entry.coefficient if isinstance(entry.coefficient, Number) else Name(str(n))
@@ -110,13 +110,13 @@ class BatchPoles:
         `inputs` has an array of `count` values for each name. `failed` is told of each sample that has no
         poles.
         """
-        values = _coefficients(self._pencil, inputs, count)
+        values = coefficients_at(self.pencil, inputs, count)
         poles, needs_resolve = self._in_floating_point(self._methods, values)
         needs_resolve |= values[self._absent].any(axis=0)
         for sample in np.flatnonzero(needs_resolve):
             checkpoint()
             try:
-                exact = eigenvalues(self._pencil, {key: column[sample] for key, column in inputs.items()})
+                exact = eigenvalues(self.pencil, {key: column[sample] for key, column in inputs.items()})
             except NoPoles as fault:
                 failed(fault)
                 exact = np.zeros(0, complex)
@@ -156,7 +156,7 @@ class BatchPoles:
         """The shifting method, centred on the geometric middle of the typical poles' sizes."""
         states = self._states
         largest, reciprocal = (abs(np.linalg.eigvals(_dense(m).astype(float))).max() for m in states[:2])
-        return ShiftedPoles(self._pencil, len(states.matrix), states.at_origin, np.sqrt(largest / reciprocal))
+        return ShiftedPoles(self.pencil, len(states.matrix), states.at_origin, np.sqrt(largest / reciprocal))
 
     def _by_bands(self, values: Floats) -> tuple[Complexes, Floats]:
         """Return poles and their errors, those of each band of sizes from a shift in its middle."""
@@ -173,7 +173,7 @@ class BatchPoles:
         large, small = (np.linalg.eigvals(_dense(m).astype(float))[None] for m in states[:2])
         sizes = np.sort(abs(_merged(large, small)[0][0]))
         middles = ((band, np.sqrt(sizes[band][0] * sizes[band][-1])) for band in bands_of(sizes))
-        return [(band, ShiftedPoles(self._pencil, len(sizes), states.at_origin, m)) for band, m in middles]
+        return [(band, ShiftedPoles(self.pencil, len(sizes), states.at_origin, m)) for band, m in middles]
 
     def _eigenvalues(self, matrix: Matrix, values: Floats) -> tuple[Complexes, Floats]:
         """Evaluate a matrix's formulas for each sample, and return its eigenvalues and their error.
@@ -207,7 +207,7 @@ def _is_side_certain(poles: Complexes, errors: Floats) -> Flags:
     return np.asarray(((errors < np.maximum(abs(poles.real), lossless)) & ~barely_growing).all(axis=1))
 
 
-def _coefficients(pencil: Pencil, inputs: Mapping[str, Any], count: int) -> Floats:
+def coefficients_at(pencil: Pencil, inputs: Mapping[str, Any], count: int) -> Floats:
     """Evaluate the coefficients of the pencil's entries, into an array [entry, sample]."""
     known: dict[Expr, Any] = {}
     table = np.empty((len(pencil.entries), count))

@@ -14,7 +14,7 @@ import numpy as np
 from circuitopt._util._arrays import Flags, Floats, Ints
 from circuitopt.optimizers._core._objective import norm_gradient
 from circuitopt.optimizers._core._problem import ROUNDING, Minimum, Problem
-from circuitopt.optimizers._local._minimax_step import Step, minimax_step
+from circuitopt.optimizers._local._minimax_step import MinimaxStep, minimax_step
 from circuitopt.optimizers._local._slsqp import ALLOWANCE, Smooth, Subspace, slsqp
 
 _SOFTEST = 20.0  # the first Hessian's least curvature, in a margin's scale over the square of a range
@@ -149,7 +149,7 @@ class LocalSearch:
         margins = here.values[: self._count]
         return np.argsort((margins - margins.min()) / scales)[: 2 * here.jacobian.shape[1]]
 
-    def _step(self, here: _Linearization, scales: Floats, unit: float, limiting: Flags) -> Step | None:
+    def _step(self, here: _Linearization, scales: Floats, unit: float, limiting: Flags) -> MinimaxStep | None:
         """Solve the quadratic program, whose rows are the margins, the constraints and the bounds."""
         from scipy.linalg.lapack import dpotrf, dtrtri
 

@@ -17,7 +17,7 @@ _MOST_ROUNDS = 30  # of adding rows to the working set
 _INCONSISTENT = 1e-12  # a smaller squared residual of the dual problem shows that no step meets every row
 
 
-class Step(NamedTuple):
+class MinimaxStep(NamedTuple):
     """A step, the gain in the least margin that it promises, and the Lagrange multiplier of each row."""
 
     change: Floats
@@ -27,7 +27,7 @@ class Step(NamedTuple):
 
 def minimax_step(
     whitening: Floats, slack: Floats, normals: Floats, margins: int, most_gain: float, working: Flags
-) -> Step | None:
+) -> MinimaxStep | None:
     """Find the best step for the rows `slack + normals @ step`, or None if no step satisfies them.
 
     The first `margins` rows must be at least the gain, and the others at least 0. `whitening` is a matrix W
@@ -66,4 +66,4 @@ def minimax_step(
     multipliers = np.zeros(len(slack))
     multipliers[rows] = weights / lengths
     total = multipliers[:margins].sum()
-    return Step(change, float(gain), multipliers / total) if total > 0 else None
+    return MinimaxStep(change, float(gain), multipliers / total) if total > 0 else None
