@@ -165,7 +165,7 @@ class MarginBounds:
         model = self._model
 
         def bound(inputs: Floats) -> Floats:
-            return np.where(model.damping(inputs) < 0, -np.inf, np.inf)
+            return np.where(model.is_unstable(inputs), -np.inf, np.inf)
 
         cost = _POLES_COST * len(model.conditions)
         return [Screen(bound, cost, _COSTLY_ROWS)] if model.stability.can_oscillate else []
