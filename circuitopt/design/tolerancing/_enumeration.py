@@ -87,6 +87,11 @@ class GradeEnumeration:
         else:
             self.is_proven = True
 
+    @property
+    def is_out_of_work(self) -> bool:
+        """Whether all the work that is allowed was spent on candidates that fall short."""
+        return self._spent > self._budget
+
     def _cost_to_beat(self) -> float:
         return self.best.cost * (1 - _ROUNDING) if self.best.works else math.inf
 
@@ -94,7 +99,7 @@ class GradeEnumeration:
         """Count work. Give up if it is too much, and end the stage if the run is over."""
         self._nominal.control.allow(0)
         self._spent += units
-        if self._spent > self._budget:
+        if self.is_out_of_work:
             raise _TooMany
 
     def _survivors(self) -> Iterator[tuple[Floats, tuple[Grade, ...]]]:

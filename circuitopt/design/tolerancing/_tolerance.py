@@ -168,19 +168,8 @@ def tolerance(
             return builder.values_at(x, np.ones(len(x), bool), fewest_digits=6)
 
         feasible = problem.function.margins(legal[:1]).min() > 0
-        if feasible:
-            with control.stage("assigning tolerances", 0.7), control.stoppable():
-                search.search(roots, legal, gaussian)
-            with control.stage("verifying"):
-                search.confirm(as_written, gaussian)
+        search.run(roots, legal, as_written, feasible, gaussian)
         values = as_written(search.best.point[: problem.size])
-        with control.stage("exchanging grades"):
-            if feasible:
-                search.exchange(values)
-        if not gaussian:
-            with control.stage("ruling out cheaper grades", 0.8), control.stoppable():
-                search.enumerate(as_written)
-            values = as_written(search.best.point[: problem.size])
         best = search.best
         grades, chosen = dict(zip(names, best.grades, strict=True)), search.built(values, best.grades)
         achieved, obstacles = best.works and chosen.meets_spec, None

@@ -1,9 +1,9 @@
 """The search for the cheapest tolerances, from good nominal designs to a verified assignment.
 
-`search` centers the designs, assigns tolerances in the best basin, and then chooses standard values for them.
-`confirm` corrects the tolerances by an exact verdict, `exchange` settles the grades, `enumerate` rules out
-all cheaper ones where they are few, and `trade_off` prices other yields. A point holds the logarithms of the
-variables, then those of the tolerances.
+`run` takes the steps. `enumerate` settles a small problem of grades. For any other, `search` centers the
+designs, assigns tolerances in the best basin, and then chooses standard values for them; `confirm` corrects
+the tolerances by an exact verdict, and `exchange` settles the grades. `trade_off` prices other yields. A
+point holds the logarithms of the variables, then those of the tolerances.
 """
 
 import math
@@ -128,6 +128,35 @@ class ToleranceSearch:
         fixed = FixedTolerances(self._plan, point, corners=self._wanted is None)
         return Centering(self._relaxed, fixed, roots, self._random), fixed
 
+    def run(
+        self,
+        roots: Floats,
+        legal: Floats,
+        rounded: Callable[[Floats], Floats],
+        feasible: bool,
+        gaussian: bool,
+    ) -> None:
+        """Find the `best` assignment. `feasible` tells whether the first of `legal` meets the mask.
+
+        The other arguments are those of `search` and `confirm`.
+        """
+        control, may_enumerate = self._control, not gaussian
+        if may_enumerate:
+            with control.stage("ruling out cheaper grades", 0.4), control.stoppable():
+                may_enumerate = self.enumerate(rounded)
+        if self.best.works or not feasible:
+            return
+        self.is_proven, self.close_call = False, None
+        with control.stage("assigning tolerances", 0.7), control.stoppable():
+            self.search(roots, legal, gaussian)
+        with control.stage("verifying"):
+            self.confirm(rounded, gaussian)
+        with control.stage("exchanging grades"):
+            self.exchange(rounded(self.best.point[: self._nominal.size]))
+        if may_enumerate:  # now that there is a cost to beat, there are fewer candidates
+            with control.stage("ruling out cheaper grades", 0.8), control.stoppable():
+                self.enumerate(rounded)
+
     def search(self, roots: Floats, legal: Floats, gaussian: bool) -> None:
         """Improve `best` from the nominal designs `roots`, and from `legal`, which are on the lattices.
 
@@ -238,10 +267,13 @@ class ToleranceSearch:
                 if works and (self._control.stopped or self._control.time_left() <= 0):
                     break
 
-    def enumerate(self, rounded: Callable[[Floats], Floats]) -> None:
-        """Rule out every cheaper choice of grades and standard values, or take it, if they are few enough."""
+    def enumerate(self, rounded: Callable[[Floats], Floats]) -> bool:
+        """Rule out every cheaper choice of grades and standard values, or take it, if they are few enough.
+
+        Return whether it is worth another try from a better assignment.
+        """
         if self._nominal.continuous.any() or not all(self._plan.offers(self.best.point)):
-            return
+            return not self._nominal.continuous.any()
 
         def verdict(point: Floats, grades: Sequence[Grade]) -> GradeVerdict:
             design = self.built(rounded(point[: self._nominal.size]), grades)
@@ -254,6 +286,7 @@ class ToleranceSearch:
         enumeration.improve()
         self.best, self.close_call = enumeration.best, enumeration.close_call
         self.is_proven = enumeration.is_proven
+        return not enumeration.is_out_of_work
 
     def trade_off(self, own_yield: float) -> tuple[TradeOff, ...]:
         """Price other yields in this basin, on these standard values. The delivered design is one point."""

@@ -100,17 +100,18 @@ def no_other_yields(monkeypatch):
     monkeypatch.setattr(ToleranceSearch, "trade_off", lambda search, own_yield: ())
 
 
-@pytest.fixture
-def no_local_search(monkeypatch):
-    """Leave the enumeration to start from the tightest grades."""
-    for step in ("search", "confirm", "exchange"):
-        monkeypatch.setattr(ToleranceSearch, step, lambda *arguments: None)
-
-
 @pytest.mark.parametrize("check", [check_worst_case, check_yield])
 @pytest.mark.parametrize(("seed", "size", "values_move"), [(4, 5, False), (1, 3, True), (2, 4, True)])
-def test_the_enumeration_alone_finds_the_cheapest(no_local_search, check, seed, size, values_move):
+def test_the_cheapest_is_found_and_proven(check, seed, size, values_move):
     check(seed, size, values_move)
+
+
+def test_too_many_choices_are_gone_through_once_a_search_has_set_a_cost_to_beat(monkeypatch):
+    tables, make = [], _enumeration.GradeEnumeration._candidates
+    monkeypatch.setattr(_enumeration, "_MOST_CANDIDATES", 3000)  # of 5 ** 5
+    monkeypatch.setattr(_enumeration.GradeEnumeration, "_candidates", lambda *a: tables.append(a) or make(*a))
+    check_worst_case(4, 5, False)
+    assert len(tables) == 2
 
 
 def test_a_yield_at_the_very_mark_leaves_the_result_unproven():
