@@ -7,12 +7,14 @@ spares a logarithm at each frequency.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from circuitopt._util._arrays import Floats
 from circuitopt.circuit.expr._expr import Call
-from circuitopt.circuit.expr._measure import as_power
+from circuitopt.circuit.expr._measure import Measure, as_power
 from circuitopt.margins._frequency_grids import joined
 from circuitopt.model._model import Model
 from circuitopt.requirements._response import LeastSlack, OneSidedLimit, Response
@@ -22,6 +24,7 @@ _MOST_ROWS_AT_ONCE = 8192  # where no response is stored
 _FEW_PARTS = 50  # for which the figures of so many rows need little memory
 _ROW_STEP = 128  # a multiple of this many rows fills the kernel's blocks exactly
 LANES_OF_FIGURES = 128  # about how many frequencies the figures of a mask solve for each row
+_ZERO = OneSidedLimit(1)
 
 
 class RequirementGrid:
@@ -137,7 +140,7 @@ class ScannedResponses:
     """A function that gives scanned responses, for the `numbers` of the requirements that allow it.
 
     `typical` gives a few rows of inputs like those to come. The slacks of a row that could not be solved
-    accurately are NaN, and so are all frequencies unless `located` is set.
+    accurately are NaN, and so are all frequencies unless `located` is set. `long_run` is as for `BandScan`.
     """
 
     rows_at_once = _MOST_ROWS_AT_ONCE
@@ -149,6 +152,7 @@ class ScannedResponses:
         typical: Callable[[], Floats],
         floors: bool,
         located: bool,
+        long_run: bool,
     ) -> None:
         from circuitopt.analysis.ac._scanners import BandScan
         from circuitopt.analysis.jit._scanner import Band
@@ -157,52 +161,82 @@ class ScannedResponses:
         self._limits = _limits_by_band(model, grids)
         bands = []
         for limits in self._limits:
-            first = limits[0][0]
-            outputs = tuple(output for _, output, _ in limits)
-            linear = np.array([grids[number].gain_and_offset(limit) for number, _, limit in limits])
+            first = limits[0].number
+            linear = np.array([grids[each.number].gain_and_offset(each.limit) for each in limits])
+            outputs = tuple(each.output for each in limits)
             is_continuous = bool(model.spec.requirements[first].band)
             bands.append(Band(grids[first].freq_hz, outputs, linear[:, 0], linear[:, 1], is_continuous))
-        self._scan = BandScan(model.evaluator.scanners, bands, typical, floors, located) if bands else None
-        scanned = self._scan.methods if self._scan else ()
-        self.numbers = {number for band in scanned for number, _, _ in self._limits[band]}
+        # A reference is the least slack of a lower limit of zero, on a band of one frequency.
+        self._reference_bands: dict[int, int] = {}
+        places: dict[tuple[float, int], int] = {}
+        for number, output, _ in chain(*self._limits):
+            if reference := model.spec.requirements[number].measure.reference:
+                self._reference_bands[number] = places.setdefault((reference.span[0], output), len(bands))
+                if self._reference_bands[number] == len(bands):
+                    at_hz = np.array(reference.span[:1])
+                    bands.append(Band(at_hz, (output,), np.ones((1, 1)), np.zeros((1, 1)), False))
+        self._scan = None
+        if bands:
+            self._scan = BandScan(model.evaluator.scanners, bands, typical, floors, located, long_run)
+        scanned = self._scan.methods if self._scan else {}
+        self.numbers = {
+            each.number
+            for band, limits in enumerate(self._limits)
+            for each in limits
+            if band in scanned and self._reference_bands.get(each.number, band) in scanned
+        }
 
     def __call__(self, inputs: Floats) -> dict[int, Response]:
         responses = {number: _ScannedResponse(inputs) for number in self.numbers}
-        nowhere = np.full(len(inputs), np.nan)
-        for band, (least, floor, freq_hz) in self._scan(inputs).items() if self._scan else ():
-            for n, (number, _, limit) in enumerate(self._limits[band]):
-                grid = self._grids[number]
+        found, nowhere = self._scan(inputs) if self._scan else {}, np.full(len(inputs), np.nan)
+        for band, limits in enumerate(self._limits):
+            for n, (number, _, limit) in enumerate(limits):
+                if number not in responses:
+                    continue
+                (least, floor, freq_hz), grid = found[band], self._grids[number]
                 slack = grid.slack(limit, least[n])
                 lowest = slack if floor is None else grid.slack(limit, floor[n])
-                responses[number].slacks[limit] = LeastSlack(
-                    slack, lowest, nowhere if freq_hz is None else freq_hz[n]
-                )
+                if number in self._reference_bands:
+                    shift = limit.sign * grid.slack(_ZERO, found[self._reference_bands[number]].least[0])
+                    slack, lowest = slack - shift, lowest - shift
+                at_hz = nowhere if freq_hz is None else freq_hz[n]
+                responses[number].slacks[limit] = LeastSlack(slack, lowest, at_hz)
         return dict(responses)
 
 
-def _limits_by_band(
-    model: Model, grids: Mapping[int, RequirementGrid]
-) -> list[list[tuple[int, int, OneSidedLimit]]]:
-    """Group the limits that can be scanned by their grids, each after its requirement and its output.
+class _ScannedLimit(NamedTuple):
+    """A limit of the requirement `number`, whose measure is the solver's `output`."""
+
+    number: int
+    output: int
+    limit: OneSidedLimit
+
+
+def _limits_by_band(model: Model, grids: Mapping[int, RequirementGrid]) -> list[list[_ScannedLimit]]:
+    """Group the limits that can be scanned by their grids.
 
     A grid on which some requirement needs a stored response is left out, since it is solved anyway.
     """
-    bands: dict[tuple[bytes, bool], list[tuple[int, int, OneSidedLimit]]] = {}
+    bands: dict[tuple[bytes, bool], list[_ScannedLimit]] = {}
     stored = set()
     for number, grid in grids.items():
-        requirement, limits = (
-            model.spec.requirements[number],
-            [each.limits for each in model.criteria[number]],
-        )
+        requirement = model.spec.requirements[number]
+        limits = [each.limits for each in model.criteria[number]]
         if requirement.figures or not limits:
             continue
-        expr = requirement.measure.expr
-        is_in_db = isinstance(expr, Call) and expr.function == "db"
-        is_plain = requirement.measure.is_real and None not in limits and is_in_db == grid.is_power
+        is_plain = None not in limits and _can_be_scanned(requirement.measure, grid.is_power)
         output = model.evaluator.scanned_output(number) if is_plain else None
         if output is None:
             stored.add(grid.freq_hz.tobytes())
         else:
-            own = [(number, output, limit) for each in limits for limit in each or ()]
+            own = [_ScannedLimit(number, output, limit) for each in limits for limit in each or ()]
             bands.setdefault((grid.freq_hz.tobytes(), bool(requirement.band)), []).extend(own)
     return [limits for (frequencies, _), limits in bands.items() if frequencies not in stored]
+
+
+def _can_be_scanned(measure: Measure, is_power: bool) -> bool:
+    """Tell whether a measure is real, is read as a power if in dB, and at most has a level taken off."""
+    is_in_db = isinstance(measure.expr, Call) and measure.expr.function == "db"
+    if measure.reference and (measure.reference.is_peak or measure.reference.is_ratio):
+        return False
+    return measure.is_real and is_in_db == is_power

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitopt._util._arrays import Floats, Ints
+from circuitopt._util._arrays import Flags, Floats, Ints
 from circuitopt.margins._frequency_grids import joined
 from circuitopt.margins._grid_responses import (
     LANES_OF_FIGURES,
@@ -68,7 +68,7 @@ class LeastMargins:
         has_figures = any(model.spec.requirements[number].figures for number in grids)
         self._lanes_per_row = len(self.freq_hz) + (LANES_OF_FIGURES if has_figures else 0)
         self._grids = requirement_grids(model, grids)
-        self._sources: dict[tuple[bool, bool], _Sources] = {}
+        self._sources: dict[tuple[bool, bool, bool], _Sources] = {}
         self.owners = [number for number in grids for _ in model.criteria[number]]
         self._stated_by = tuple(self.owners)  # without stability, which holds in every state
         self._criteria = [criterion for number in grids for criterion in model.criteria[number]]
@@ -87,14 +87,17 @@ class LeastMargins:
         has_figures = any(each.figures for each in self.model.spec.requirements)
         return _COSTLY_EFFORT * effort if self._with_stability or has_figures else effort
 
-    def evaluate(self, inputs: Floats, floors: bool = False, signs_only: bool = False) -> RowMargins:
+    def evaluate(
+        self, inputs: Floats, floors: bool = False, signs_only: bool = False, long_run: bool = False
+    ) -> RowMargins:
         """Compute the margins of inputs [row, input]. Without `floors`, each floor is just the margin.
 
         A margin is infinite in a state in which its requirement does not hold. In a row with no operating
         point it is infinitely negative. With `signs_only`, the size of a margin may be a rough one, and its
-        frequencies may be NaN.
+        frequencies may be NaN. `long_run` tells that enough rows will follow to repay a slower start, as they
+        always do in a search.
         """
-        scanned, stored, again = self._sources_for(inputs, floors, signs_only)
+        scanned, stored, again = self._sources_for(inputs, floors, signs_only, long_run or self._for_search)
         by_criterion = self._judged(inputs, scanned, signs_only)
         if len(doubtful := self._in_doubt(by_criterion)):
             for n, better in self._judged(inputs[doubtful], again, signs_only).items():
@@ -113,16 +116,16 @@ class LeastMargins:
             found.margins[:, lacking] = found.floors[:, lacking] = -np.inf
         return found
 
-    def _sources_for(self, inputs: Floats, floors: bool, signs_only: bool) -> _Sources:
+    def _sources_for(self, inputs: Floats, floors: bool, signs_only: bool, long_run: bool) -> _Sources:
         """Share the requirements among the sources of responses, once for each kind of call."""
-        if (floors, signs_only) not in self._sources:
+        if (kind := (floors, signs_only, long_run)) not in self._sources:
             typical = self._typical or (lambda: inputs[:: max(1, len(inputs) // TYPICAL_ROWS)])
-            scanned = ScannedResponses(self.model, self._grids, typical, floors, located=not signs_only)
+            scanned = ScannedResponses(self.model, self._grids, typical, floors, not signs_only, long_run)
             own = {n: grid for n, grid in self._grids.items() if n in scanned.numbers}
             others = {n: grid for n, grid in self._grids.items() if n not in own}
             stored, again = (StoredResponses(self.model, grids, floors) for grids in (others, own))
-            self._sources[floors, signs_only] = _Sources(scanned, stored, again)
-        return self._sources[floors, signs_only]
+            self._sources[kind] = _Sources(scanned, stored, again)
+        return self._sources[kind]
 
     def _judged(
         self, inputs: Floats, source: ScannedResponses | StoredResponses, signs_only: bool
@@ -141,7 +144,7 @@ class LeastMargins:
 
     def _in_doubt(self, scanned: Mapping[int, Margin]) -> Ints:
         """Return the rows that a scan flagged, and those whose verdict its rounding might have changed."""
-        is_sure = np.True_
+        is_sure: Flags = np.ones(1, bool)
         for n, margin in scanned.items():
             size = abs(margin.least)
             is_sure = is_sure & (size < np.inf)

@@ -35,6 +35,11 @@ class _Intervals(NamedTuple):
     low_hz: Floats
     high_hz: Floats
 
+    def of_rows(self, is_kept: Flags) -> "_Intervals":
+        """Return the intervals of the flagged rows."""
+        kept = is_kept[self.row]
+        return _Intervals(self.row[kept], self.low_hz[kept], self.high_hz[kept])
+
 
 class _Round(NamedTuple):
     """What one round of sampling found in some intervals."""
@@ -172,7 +177,7 @@ class DecidingResponse(_RefinableResponse):
             if self._signs_only:
                 passes = sum(least.slack for least in found) + allowance >= self._level
                 is_open = passes & ~(sum(floors) + allowance >= self._level)
-                pending = [_Intervals(*(part[is_open[each.row]] for part in each)) for each in pending]
+                pending = [each.of_rows(np.asarray(is_open)) for each in pending]
             if not any(len(each.row) for each in pending):
                 break
         return found

@@ -89,10 +89,16 @@ class SampleMargins:
         levels = np.zeros(len(self._model.spec.requirements)) if levels is None else levels
         return reduce(np.minimum, (state.margins(samples, levels) for state in self._states))
 
-    def verdict_margins(self, samples: Floats) -> Floats:
-        """Compute margins that have the signs of `margins`, which for some figures takes less work."""
+    def verdict_margins(self, samples: Floats, long_run: bool = False) -> Floats:
+        """Compute margins that have the signs of `margins`, which for some figures takes less work.
+
+        `long_run` tells that enough samples will follow to repay a slower start.
+        """
         levels = np.zeros(len(self._model.spec.requirements))
-        return reduce(np.minimum, (state.margins(samples, levels, signs_only=True) for state in self._states))
+        return reduce(
+            np.minimum,
+            (state.margins(samples, levels, signs_only=True, long_run=long_run) for state in self._states),
+        )
 
 
 class _OneState:
@@ -110,12 +116,14 @@ class _OneState:
                 model, self.grids, typical=lambda: model.conditions.expand(typical(), conditions)
             )
 
-    def margins(self, samples: Floats, levels: Floats, signs_only: bool = False) -> Floats:
+    def margins(
+        self, samples: Floats, levels: Floats, signs_only: bool = False, long_run: bool = False
+    ) -> Floats:
         inputs, count = self._model.conditions.expand(samples, self._conditions), len(levels)
         margins, floors = np.full((2, count, len(inputs)), np.inf)
         margins[:, self._model.conditions.lacks_bias(inputs)] = -np.inf
         if self._on_grids:
-            found = self._on_grids.evaluate(inputs, floors=True, signs_only=signs_only)
+            found = self._on_grids.evaluate(inputs, floors=True, signs_only=signs_only, long_run=long_run)
             for number, margin, floor in zip(self._on_grids.owners, found.margins, found.floors, strict=True):
                 margins[number] = np.minimum(margins[number], margin)
                 floors[number] = np.minimum(floors[number], floor)

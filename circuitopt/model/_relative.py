@@ -69,10 +69,6 @@ class RelativeEvaluator(BiasedEvaluator):
                     found.values[n], found.gradients[n] = value - level, gradient - slope
         return found
 
-    def scanned_output(self, measure: int) -> int | None:
-        """Return None for a measure with a reference, which the solver's output lacks."""
-        return None if measure in self._references else super().scanned_output(measure)
-
     def _peak_hz(self, reference: Reference, inputs: Floats, compiled: bool) -> Floats:
         batch = self._figure_circuit.batch(inputs, reference.span, (), compiled)
         with np.errstate(all="ignore"):

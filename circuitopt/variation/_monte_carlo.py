@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from circuitopt.variation._pieces import in_pieces
 
 BLOCK = 2048
 _QUICK_JOB = 4 * BLOCK  # units that are judged at once if they are quick, so that Python's share is small
+_LONG_RUN = 50_000  # units times conditions, from which it pays to derive polynomials for them
 _QUICK_WORK = 50_000  # frequencies times parts, up to which a unit is quick
 _CONFIDENCE = 0.95
 _TESTED_CORNERS = 1024  # random ones that get Routh's test, where it applies
@@ -154,8 +155,8 @@ class MonteCarloSampler:
         """Flag the failures as [way, sample], for each of the `ways_to_fail`."""
         return self._missed(self.sample_inputs(deviates))
 
-    def _missed(self, inputs: Floats) -> Flags:
-        margins = self.sample_margins.verdict_margins(inputs)
+    def _missed(self, inputs: Floats, long_run: bool = False) -> Flags:
+        margins = self.sample_margins.verdict_margins(inputs, long_run)
         missed = margins < 0
         if self.model.bias:
             lacking = self._lack_bias(inputs, among=np.asarray(np.isneginf(margins).all(axis=0)))
@@ -258,18 +259,18 @@ class MonteCarloSampler:
         is_quick = work <= _QUICK_WORK and not self.model.bias and not needs_poles
         return _QUICK_JOB if is_quick else BLOCK
 
-    def __call__(self, job: tuple[int, int]) -> Tally:
+    def __call__(self, job: tuple[int, int], long_run: bool = False) -> Tally:
         """Count one piece of `blocks`. This is the job that workers share."""
         first, count = job
         table = np.empty((len(self.model.keys), count))
         for number, size in blocks(count):  # one at a time, which stays in the processor's cache
             units = self.sample_inputs(self.deviates(first + number, size))
             table[:, number * BLOCK : number * BLOCK + size] = units.T
-        return _counted(self._missed(table.T))
+        return _counted(self._missed(table.T, long_run))
 
-    def tally(self, deviates: Floats) -> Tally:
-        """Count these samples."""
-        return _counted(self.missed(deviates))
+    def tally(self, deviates: Floats, long_run: bool = False) -> Tally:
+        """Count these samples. `long_run` tells that enough will follow to repay a slower start."""
+        return _counted(self._missed(self.sample_inputs(deviates), long_run))
 
 
 def _counted(missed: Flags) -> Tally:
@@ -283,12 +284,15 @@ def monte_carlo(sampler: MonteCarloSampler, samples: int, workers: Workers, cont
     """Count `samples` built units, or as many as there is time for: a block or more, unless they are slow."""
     first = sampler.deviates(0, min(samples, BLOCK))
     sampler.prepare(control)
-    total = reduce(Tally.joined, in_pieces(sampler.tally, first, control))
+    long_run = samples * len(sampler.model.conditions) >= _LONG_RUN
+    at_once = sampler.job_size > BLOCK and not control.is_limited
+    pieces = in_pieces(partial(sampler.tally, long_run=long_run), first, control, rest_at_once=at_once)
+    total = reduce(Tally.joined, pieces)
     if total.samples < len(first):
         return total
     jobs = blocks(samples, 1, sampler.job_size)
     with control.stage("estimating yield"):
-        for more in workers.map(sampler, jobs, lambda: control.allow(0)):
+        for more in workers.map(partial(sampler, long_run=long_run), jobs, lambda: control.allow(0)):
             total = total.joined(more)
             control.report(fraction=total.samples / samples)
             control.allow(0)

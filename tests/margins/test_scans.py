@@ -111,16 +111,28 @@ def test_margins_are_accurate_whatever_the_conditioning(name, insist, monkeypatc
     model = HARD[name]()
     grids, inputs = grids_of(model), units_of(model)
     least_margins = LeastMargins(model, grids)
-    found = least_margins.evaluate(inputs).margins
+    found = least_margins.evaluate(inputs, long_run=True).margins
     if insist:
         assert set(methods_of(least_margins).values()) == {POLYNOMIALS}
     np.testing.assert_allclose(found, uncompiled(model, grids, inputs), rtol=0, atol=BOUND_DB)
 
 
+@pytest.mark.parametrize(("measure", "bound"), [("db(v(out))", BOUND_DB), ("delay(v(out))", 1e-15)])
+def test_a_fixed_reference_is_taken_off_each_unit(measure, bound):
+    relative = {"measure": measure, "band": [9e6, 11e6], "relative_to": 1e7, "min": -1e-8, "max": 1e-8}
+    spec = co.make_spec(requirements=[relative], parts={"L*": {"tolerance": "2%"}})
+    model = band_pass(3, 0.3).with_spec(spec)
+    grids, inputs = grids_of(model), units_of(model)
+    least_margins = LeastMargins(model, grids)
+    found = least_margins.evaluate(inputs, long_run=True).margins
+    assert len(methods_of(least_margins)) == 2
+    np.testing.assert_allclose(found, uncompiled(model, grids, inputs), rtol=0, atol=bound)
+
+
 def test_each_band_gets_the_method_that_serves_it():
     model = band_pass(6, 1e-4)
     least_margins = LeastMargins(model, grids_of(model))
-    least_margins.evaluate(units_of(model))
+    least_margins.evaluate(units_of(model), long_run=True)
     assert methods_of(least_margins) == {0: SOLVER, 1: POLYNOMIALS, 2: SOLVER, 3: POLYNOMIALS}
 
 
@@ -128,7 +140,7 @@ def test_notches_under_an_upper_limit_leave_no_unit_in_doubt():
     model = Model(*example("speed-ladder"))
     inputs, grid = units_of(model, BLOCK), np.array(model.spec.requirements[0].at)
     least_margins = LeastMargins(model, {0: grid})
-    scanned = least_margins._sources_for(inputs, False, False).scanned
+    scanned = least_margins._sources_for(inputs, False, False, True).scanned
     assert methods_of(least_margins) == {0: POLYNOMIALS}
     assert not len(least_margins._in_doubt(least_margins._judged(inputs, scanned, False)))
 
@@ -140,7 +152,7 @@ def test_floors_and_frequencies_are_those_of_stored_responses(name, monkeypatch)
     model = Model(*example(name))
     grids, inputs = MonteCarloSampler(model, seed=1).sample_margins.grids, units_of(model)
     scanning = LeastMargins(model, grids)
-    scanned = scanning.evaluate(inputs, floors=True)
+    scanned = scanning.evaluate(inputs, floors=True, long_run=True)
     assert methods_of(scanning)
     monkeypatch.setattr(_scanners, "_MOST_FLAGGED", -1.0)
     stored = LeastMargins(model, grids).evaluate(inputs, floors=True)
@@ -157,7 +169,7 @@ def test_a_margin_within_the_rounding_of_zero_is_the_solvers_own(monkeypatch):
     parts = {f"{kind}*": {"tolerance": "0.5%"} for kind in "RLC"}
     model = model.with_spec(co.make_spec(requirements=[on_the_limit], parts=parts))
     scanning = LeastMargins(model, {0: grid})
-    scanned = scanning.evaluate(inputs).margins[0]
+    scanned = scanning.evaluate(inputs, long_run=True).margins[0]
     assert methods_of(scanning) == {0: POLYNOMIALS}
     monkeypatch.setattr(_scanners, "_MOST_FLAGGED", -1.0)
     stored = LeastMargins(model, {0: grid}).evaluate(inputs).margins[0]
@@ -169,10 +181,10 @@ def test_a_margin_within_the_rounding_of_zero_is_the_solvers_own(monkeypatch):
 def test_machine_code_scans_to_the_same_bits(monkeypatch):
     model = band_pass(3, 0.2, L={"q": 80})
     least_margins, inputs = LeastMargins(model, grids_of(model)), units_of(model)
-    by_kernel = least_margins.evaluate(inputs, floors=True)
+    by_kernel = least_margins.evaluate(inputs, floors=True, long_run=True)
     monkeypatch.setattr(_routine, "_WORTH_TRANSLATING", 0)
     monkeypatch.setattr("circuitopt.analysis.jit._kernel.run", None)
-    translated = least_margins.evaluate(inputs, floors=True)
+    translated = least_margins.evaluate(inputs, floors=True, long_run=True)
     assert np.array_equal(translated.margins, by_kernel.margins)
     assert np.array_equal(translated.floors, by_kernel.floors)
     assert all(map(np.array_equal, translated.freq_hz, by_kernel.freq_hz))
@@ -184,4 +196,4 @@ def test_a_job_of_several_blocks_counts_the_units_that_full_margins_fail(name):
     deviates = np.vstack([sampler.deviates(5, BLOCK), sampler.deviates(6, BLOCK), sampler.deviates(7, 100)])
     failures = (sampler.margins(deviates) < 0).sum(axis=1)
     assert 0 < failures[0] < len(deviates)
-    assert sampler((5, len(deviates))).failures.tolist() == failures.tolist()
+    assert sampler((5, len(deviates)), long_run=True).failures.tolist() == failures.tolist()

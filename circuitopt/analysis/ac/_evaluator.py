@@ -191,6 +191,7 @@ class ResponseEvaluator:
         """Return the number of the solver's output that is this measure, for `scanners`.
 
         It is None if the measure takes further steps after the solve, such as the unwrapping of a phase.
+        A measure's reference is left to the caller.
         """
         formula = self._formulas[measure]
         if not isinstance(formula, Name):

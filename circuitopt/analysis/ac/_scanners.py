@@ -122,6 +122,7 @@ class BandScan:
     """A function that finds the least slacks in those of the `bands` that some method suits.
 
     `typical` gives a few samples like those to come. `floors` and `located` are as in a `Question`.
+    Polynomials take some 20 ms to derive, so they are tried only for a `long_run`.
     `methods` has the chosen method for the number of each band that is scanned.
     """
 
@@ -132,11 +133,12 @@ class BandScan:
         typical: Callable[[], Floats],
         floors: bool,
         located: bool,
+        long_run: bool,
     ) -> None:
         self._scans: dict[Method, _MethodScan] = {}
         self.methods: dict[int, Method] = {}
-        is_short = sum(len(band.freq_hz) for band in bands) < _FEWEST_POINTS
-        for method in [Method.SOLVER] if is_short else Method:
+        may_pay = long_run and sum(len(band.freq_hz) for band in bands) >= _FEWEST_POINTS
+        for method in Method if may_pay else [Method.SOLVER]:
             if served := {n: band for n, band in enumerate(bands) if scanners.serves(method, band)}:
                 self._scans[method] = _MethodScan(scanners, method, served, floors, located)
         samples = typical() if self._scans else np.empty((0, 0))
