@@ -285,9 +285,7 @@ def monte_carlo(sampler: MonteCarloSampler, samples: int, workers: Workers, cont
     first = sampler.deviates(0, min(samples, BLOCK))
     sampler.prepare(control)
     long_run = samples * len(sampler.model.conditions) >= _LONG_RUN
-    at_once = sampler.job_size > BLOCK and not control.is_limited
-    pieces = in_pieces(partial(sampler.tally, long_run=long_run), first, control, rest_at_once=at_once)
-    total = reduce(Tally.joined, pieces)
+    total = reduce(Tally.joined, in_pieces(partial(sampler.tally, long_run=long_run), first, control))
     if total.samples < len(first):
         return total
     jobs = blocks(samples, 1, sampler.job_size)

@@ -12,21 +12,16 @@ _GROWTH = 4  # of the units done, with each piece
 
 
 def in_pieces(
-    work: Callable[[Array], Outcome],
-    units: Array,
-    control: RunControl,
-    fewest: int = FEWEST_UNITS,
-    rest_at_once: bool = False,
+    work: Callable[[Array], Outcome], units: Array, control: RunControl, fewest: int = FEWEST_UNITS
 ) -> list[Outcome]:
     """Do the work on ever longer pieces of `units`, and return the outcomes in order.
 
     The `fewest` first units are always done. Only the solvers' slow loops ask the clock, so all the units of
-    an ordinary circuit are. With `rest_at_once`, there is only one more piece.
+    an ordinary circuit are.
     """
     outcomes, done = [work(units[:fewest])], fewest
     with control.grace():
         while done < len(units):
-            end = len(units) if rest_at_once else _GROWTH * done
-            outcomes.append(work(units[done:end]))
-            done = end
+            outcomes.append(work(units[done : _GROWTH * done]))
+            done *= _GROWTH
     return outcomes
