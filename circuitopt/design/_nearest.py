@@ -19,6 +19,7 @@ from circuitopt.margins._check import CheckResult, model_of
 from circuitopt.optimizers._core._problem import in_batches
 from circuitopt.runtime._run_control import RunControl
 from circuitopt.variation._monte_carlo import BLOCK, MonteCarloSampler, Stream, random_stream
+from circuitopt.variation._yield import DEFAULT_SAMPLES
 
 _ROUNDS = ((32, 200), (256, 32), (2048, 6))  # units, and the designs that get them at full effort
 _OWN_BLOCK = 2**31 + 1  # of the search's random numbers, apart from those of any run
@@ -28,7 +29,7 @@ _MOST_STEPS = 8  # each to a nearer design
 _MOST_CONFIRMED = 3  # designs that are compared on fresh units
 _FRESH_BLOCKS = 16  # of units, at full effort
 _STANDARD_ERRORS = 2.0  # by which a yield must be lower to be told apart
-_MOST_LOST = 1e-3  # of the yield, even where the count cannot tell
+_MOST_LOST = 1.5e-3  # of the yield, even where the count cannot tell
 
 
 class NearestEqual:
@@ -40,25 +41,28 @@ class NearestEqual:
         self._best_passes: list[Flags] = []  # by block of fresh units
         self._blocks = _FRESH_BLOCKS
 
-    def is_as_good(self, design: CheckResult) -> bool:
-        """Tell whether a design meets the mask, and fresh units show no loss of yield against the best."""
+    def is_as_good(self, design: CheckResult, is_given: bool = False) -> bool:
+        """Tell whether a design meets the mask, and fresh units show no loss of yield against the best.
+
+        The design as given spares every change, so it may also lose what two reported yields would not show.
+        """
         if not design.meets_spec:
             return False
-        best, own = (
-            MonteCarloSampler(model_of(each), self._seed, Stream.CHOICE) for each in (self._best, design)
-        )
-        lost = gained = 0
+        best, own = (MonteCarloSampler(model_of(d), self._seed, Stream.CHOICE) for d in (self._best, design))
+        lost = gained = failed = 0
         for block in range(self._blocks):
             if block == len(self._best_passes):
                 self._best_passes.append(self._passes(best, block))
-            passes = self._passes(own, block)
-            lost += np.count_nonzero(self._best_passes[block] & ~passes)
-            gained += np.count_nonzero(passes & ~self._best_passes[block])
-            if lost - gained > (_STANDARD_ERRORS + 1) * math.sqrt(lost + gained):
+            theirs, ours, units = self._best_passes[block], self._passes(own, block), (block + 1) * BLOCK
+            lost += int(np.count_nonzero(theirs & ~ours))
+            gained += int(np.count_nonzero(ours & ~theirs))
+            failed += int(np.count_nonzero(~theirs) + np.count_nonzero(~ours))
+            loss, error = (lost - gained) / units, math.sqrt(lost + gained) / units
+            unseen = math.sqrt(failed / units / DEFAULT_SAMPLES) if is_given else 0.0
+            allowed = min(_STANDARD_ERRORS * max(error, unseen), _MOST_LOST)
+            if loss > allowed + _STANDARD_ERRORS * error:
                 return False
-        return lost - gained <= min(
-            _STANDARD_ERRORS * math.sqrt(lost + gained), _MOST_LOST * self._blocks * BLOCK
-        )
+        return loss <= allowed
 
     def _passes(self, sampler: MonteCarloSampler, block: int) -> Flags:
         """Flag the passing units of a block that comes after those on which the best design was chosen."""

@@ -142,7 +142,7 @@ class CandidateSelector:
             return
         with self._control.stage("comparing with nearer designs", 0.5):
             search = NearestEqual(self._builder, self._chosen, self._control)
-            if may_keep_start and search.is_as_good(self._start):
+            if may_keep_start and search.is_as_good(self._start, is_given=True):
                 self._keep_the_start()
             elif not self._outcome.paired.any():
                 self._chosen = search.find(point, self._outcome.designs) or self._chosen

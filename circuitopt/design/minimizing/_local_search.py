@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circuitopt._util._arrays import Flags, Floats, nearest
+from circuitopt._util._arrays import Flags, Floats, Ints, nearest
 from circuitopt.design.minimizing._cost import HELD, SAME
 from circuitopt.design.minimizing._descent import descend
 from circuitopt.design.minimizing._refit import refit, roundings
@@ -18,8 +18,9 @@ _REJOINING = 6  # designs on offer that join the beam
 _REACH = 0.2  # how far above the leader's margin a refit aims
 _MOVES, _DRAWS = 32, 24  # steps from one design, and roundings of each
 _NEIGHBOURS = 1500  # designs near one design that are tried without a refit
-_PATIENCE, _MOST_ROUNDS = 5, 60  # rounds without gain, and in all
-_REFOCUS_EVERY = 10  # rounds, since the cheap designs may be far from the first one
+_LEAPS, _SCATTER = 96, (0.1, 1.0)  # from one design, and the range of their spreads in the logarithm
+_PATIENCE, _MOST_ROUNDS = 12, 60  # rounds without gain at full effort, and in all
+_FIRST_REFOCUS, _REFOCUS_EVERY = 3, 10  # rounds, since the cheap designs may be far from the first one
 _NOTABLE = 2e-3  # the share of the cost that counts as a gain
 
 
@@ -90,16 +91,18 @@ def lower_cost(trials: Trials, random: np.random.Generator) -> None:
         parents = _parents(trials, random)
         if not len(parents):
             return
-        if number % _REFOCUS_EVERY == _PATIENCE - 2:
+        if number % _REFOCUS_EVERY == _FIRST_REFOCUS:
             trials.refocus(parents[0])
         for parent in parents:
             _step_from(trials, parent, random)
+        if idle:
+            _leap_from(trials, parents[random.integers(len(parents))], random)
         if trials.cost.is_smooth and (number == 0 or idle == 1):
             descend(trials, parents[0], random)
         least = trials.least_cost()
         idle = 0 if least < record - _NOTABLE * abs(least) else idle + 1
         record = min(record, least)
-        if idle >= _PATIENCE:
+        if idle >= _PATIENCE * trials.effort**0.5:
             return
 
 
@@ -108,22 +111,44 @@ def _parents(trials: Trials, random: np.random.Generator) -> Floats:
     front, finalists, least = trials.front(), trials.finalists, trials.least_cost()
     enough = finalists.points[finalists.costs >= least]
     cheaper = front.points[front.costs < least][::-1]
-    picks = (each[min(random.geometric(0.6), len(each)) - 1] for each in (enough, cheaper) if len(each))
+    picks = (each[min(random.geometric(0.5), len(each)) - 1] for each in (enough, cheaper) if len(each))
     return np.array(list(picks))
 
 
-def _step_from(trials: Trials, parent: Floats, random: np.random.Generator) -> None:
-    """Try designs near `parent`: steps with a refit and a rounding, and plain steps of a few values."""
-    moves = [trials.cost.move(parent, random) for _ in range(max(12, int(_MOVES * trials.effort**0.5)))]
+def _moves(trials: Trials, parent: Floats, count: int, random: np.random.Generator) -> tuple[Floats, Ints]:
+    """Draw up to `count` different moves, and return their points and their groups."""
+    moves = (trials.cost.move(parent, random) for _ in range(count))
     distinct = {move.point.tobytes() + move.groups.tobytes(): move for move in moves}.values()
-    points, groups = (np.array(field) for field in zip(*distinct, strict=True))
-    problem, level = trials.guide(parent)
-    fitted = refit(problem, level, points, groups, steps=5)
-    found = np.vstack(
-        [roundings(trials, fitted, groups, _DRAWS, random), _neighbours(trials, parent, random)]
-    )
+    return np.array([move.point for move in distinct]), np.array([move.groups for move in distinct])
+
+
+def _step_from(trials: Trials, parent: Floats, random: np.random.Generator) -> None:
+    """Try designs near `parent`: moves with a refit and a rounding, and plain steps of a few values."""
+    points, groups = _moves(trials, parent, int(_MOVES * trials.effort**0.5), random)
+    fitted = refit(*trials.guide(parent), points, groups, steps=5)
+    found = [roundings(trials, fitted, groups, _DRAWS, random), _neighbours(trials, parent, random)]
+    _add_no_dearer(trials, np.vstack(found), parent)
+
+
+def _leap_from(trials: Trials, parent: Floats, random: np.random.Generator) -> None:
+    """Try designs in other basins: moves whose free values are scattered, and fitted to the mask again."""
+    points, groups = _moves(trials, parent, _LEAPS, random)
+    chosen = np.resize(np.arange(len(points)), _LEAPS)
+    points, groups, nominal = points[chosen], groups[chosen], trials.nominal
+    shifts = random.normal(size=points.shape) * random.uniform(*_SCATTER, (_LEAPS, 1))
+    shifts = np.where(groups == HELD, 0, np.take_along_axis(shifts, np.maximum(groups, 0), axis=1))
+    points = np.clip(points + shifts, nominal.lower, nominal.upper)
+    fitted = refit(nominal, level_above(nominal, parent, _REACH), points, groups, steps=15)
+    is_cheaper = trials.cost(fitted.x) < trials.least_cost()
+    best = np.lexsort((fitted.cost, ~is_cheaper & trials.cost.is_a_count))[: int(_MOVES * trials.effort**0.5)]
+    fitted = refit(*trials.guide(parent), fitted.x[best], groups[best], steps=4)
+    _add_no_dearer(trials, roundings(trials, fitted, groups[best], _DRAWS, random), parent)
+
+
+def _add_no_dearer(trials: Trials, points: Floats, parent: Floats) -> None:
+    """Add those points to the trials that cost no more than `parent`, or than the least that seems to do."""
     ceiling = max(trials.least_cost(), float(trials.cost(parent[None])[0]))
-    trials.add(found[trials.cost(found) <= ceiling])
+    trials.add(points[trials.cost(points) <= ceiling])
 
 
 def _neighbours(trials: Trials, parent: Floats, random: np.random.Generator) -> Floats:

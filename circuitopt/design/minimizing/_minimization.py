@@ -29,7 +29,7 @@ from circuitopt.margins._tightest import balanced_margin
 from circuitopt.model._model import Model
 from circuitopt.runtime._blas import one_blas_thread
 from circuitopt.runtime._run_control import RunControl
-from circuitopt.variation._monte_carlo import Stream, random_stream
+from circuitopt.variation._monte_carlo import BLOCK, Stream, random_stream
 from circuitopt.variation._yield import require_tolerances
 
 # The search for the best yield or margin, within a budget of evaluations or None.
@@ -41,6 +41,7 @@ _MOST_ADDED = 8  # changes that are added one by one, before the usual search is
 _LIKELY = 0.02  # the most doubt that the search's own units leave about a design that is always tried
 _ALWAYS_TRIED = 4  # designs that fail, before doubtful ones are passed over
 _BETTER_SCORE = 0.003  # in log odds, for each that has failed
+_RIVALS, _RIVAL_BLOCKS = 3, 16  # designs that are compared if none qualifies, and their blocks of units
 _CHEAPER_ROWS, _DEARER_ROWS = 6, 3  # of the trade-off
 _MOST_SWAPS = {1: 12, 2: 4}  # listed besides the chosen one, by the number of changes
 
@@ -91,7 +92,7 @@ class Minimization:
         self._cost = self._cost_in(builder.model, start)
         self._trials = Trials(self._cost, min_yield, control, self._random)
         self._judged: dict[bytes, _Candidate] = {}
-        self._others: list[_Candidate] = []  # that are no points
+        self._others: list[_Candidate] = []  # from outside the trials: the start, and the usual search's best
         self._outcomes: Sequence[Outcome] = ()
         self._notes = list(self._cost.notes)
 
@@ -159,7 +160,7 @@ class Minimization:
             self._notes.append("Pairs were tried only in the search for the best design, whatever its cost.")
         found = [outcome.designs for outcome in self._outcomes]
         points = trials.offers.snap(np.vstack([*found, trials.nominal.start]))
-        self._candidate(points[0])  # a result, should time run out
+        self._others.append(self._candidate(points[0]))  # a result, should time run out
         trials.refocus(points[0])
         trials.add(points)
         control.stage_name = f"minimizing {self._what}"
@@ -220,25 +221,25 @@ class Minimization:
         return cheapest.cost if cheapest else np.inf
 
     def _best(self) -> _Candidate:
-        """Return the design with the best yield, or else the best margin, for when none qualifies."""
+        """Return the design with the best yield, or else the best margin, for when none qualifies.
+
+        Of those whose yields are about equal, it is the cheapest.
+        """
         front, trials = self._trials.front(), self._trials
-        points = front.points[-2:] if len(front.costs) else trials.offers.snap(trials.nominal.start[None])
-        if len(hopefuls := trials.hopefuls().points) and self._control.stopped:
-            points = np.vstack([hopefuls[:1], points])
-
-        def merit(candidate: _Candidate) -> tuple[bool, float, bool, float]:
-            design, tally = candidate.verdict.design, candidate.verdict.tally
-            if tally and not self._control.stopped:
-                tally = self._builder.passes(design, 8)
-            is_sound = design.stable is not False and not design.broken_constraints
-            return (
-                design.meets_spec,
-                tally.passed / tally.samples if tally else 0,
-                is_sound,
-                balanced_margin(design),
-            )
-
-        return max([*self._others, *map(self._candidate, points)], key=merit)
+        points = (
+            front.points[-_RIVALS:] if len(front.costs) else trials.offers.snap(trials.nominal.start[None])
+        )
+        if self._is_late:  # there is no time to compare many
+            points = points[-1:]
+        candidates = [*self._others, *map(self._candidate, points)]
+        meeting = [each for each in candidates if each.verdict.design.meets_spec]
+        if not meeting:
+            return max(candidates, key=lambda each: _nearness_to_the_mask(each.verdict.design))
+        tallies = [self._builder.passes(each.verdict.design, _RIVAL_BLOCKS) for each in meeting]
+        shares = np.array([tally.passed / tally.samples for tally in tallies])
+        error = np.sqrt(shares.max() * (1 - shares.max()) / (_RIVAL_BLOCKS * BLOCK))
+        equals = (each for each, share in zip(meeting, shares, strict=True) if share >= shares.max() - error)
+        return min(equals, key=lambda each: each.cost)
 
     def result(self, method: str, alternatives: int = 0) -> MinimizedResult:
         """Make the result for the cheapest design that qualifies, or else for the best."""
@@ -323,6 +324,11 @@ class Minimization:
         found = islice((each for each in map(self._candidate, timely) if each.verdict.qualifies), most)
         rows = [self._costed(each.cost, each.verdict.design) for each in found]
         return tuple(sorted(rows, key=lambda row: (-(row.yield_ or 0), -row.margin)))
+
+
+def _nearness_to_the_mask(design: CheckResult) -> tuple[bool, bool, float]:
+    """Rank a design that misses the mask: by stability, then by the constraints, then by its margin."""
+    return design.stable is not False, not design.broken_constraints, balanced_margin(design)
 
 
 def _spread(points: Floats, most: int) -> Floats:

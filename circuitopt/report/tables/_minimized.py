@@ -7,7 +7,7 @@ from circuitopt.design.minimizing._result import CostedDesign, MinimizedResult, 
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
 from circuitopt.units import format_quantity
 
-_MOST_CHANGES = 3  # that are spelt out in one row
+_MOST_IN_FULL, _MOST_WITH_VALUES = 2, 5  # changes in one row: with their old values, and with their new ones
 
 
 def trade_off(result: MinimizedResult, with_units: bool) -> Block:
@@ -64,13 +64,16 @@ def _changes(result: MinimizedResult, design: CostedDesign) -> str:
         name: quantities[name.lower()].unit if name.lower() in quantities else "" for name in design.changes
     }
     of_parts = {value for name, value in design.changes.items() if units[name]}
+    names = [name for name, value in design.changes.items() if units[name] or value not in of_parts]
+    if len(names) > _MOST_WITH_VALUES:
+        return listed(names)
     words = []
-    for name, value in design.changes.items():
-        if units[name] or value not in of_parts:
-            before = f"from {format_quantity(given[name], units[name], 6)} to" if name in given else "added,"
-            words.append(f"{name} {before} {format_quantity(value, units[name], 6)}")
-    if len(words) > _MOST_CHANGES:
-        return listed(design.changes)
+    for name in names:
+        before = ""
+        if name in given and len(names) <= _MOST_IN_FULL:
+            before = f" from {format_quantity(given[name], units[name], 6)}"
+        joint = "to" if name in given else "added as"
+        words.append(f"{name}{before} {joint} {format_quantity(design.changes[name], units[name], 6)}")
     return ", ".join(words)
 
 
