@@ -189,8 +189,10 @@ class ToleranceAssigner:
             return np.log(prices.sum(keepdims=True)), -prices[None] / prices.sum()
 
         problem, directions = self._problem(TIGHTEST, LOOSEST), np.eye(len(point))[:, moving | self._free]
+        # If even the tightest tolerances fail and no value can move, a solver would only run to its limit.
+        is_hopeless = not self._free.any() and point[self._is_tolerance].max() < math.log(TIGHTEST)
         options = []
-        for at in (self._solve(problem, point, directions, goal), point):
+        for at in [point] if is_hopeless else [self._solve(problem, point, directions, goal), point]:
             if continuous.all():
                 at = np.where(moving, self.scale_to_fit(at), at)
             at = np.where(moving, np.clip(at, problem.lower, problem.upper), at)

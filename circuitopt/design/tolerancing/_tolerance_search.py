@@ -44,6 +44,7 @@ from circuitopt.variation._monte_carlo import BLOCK, MonteCarloSampler, Stream, 
 _FIRST_GUESS = 0.01  # of every tolerance
 _SCREENED, _ASSIGNED = 10, 3  # designs on standard values that are compared, and that get tolerances
 _CLOSE = 1e-3  # a slack, in the logarithm of the tolerances, that is not worth another check
+_NEAR = 1e-2  # the same, from the third check on
 _CURVE = (0.7, 0.9, 0.96, 0.99, 0.998)  # the yields that are priced for comparison
 
 
@@ -206,8 +207,11 @@ class ToleranceSearch:
             centering.best = legal
             centering.choose_standard_values(centered, self._nominal.lattices)
             legal = centering.best
+            # A solver spends longest on a design that misses the mask, to which no tolerance can be given.
+            may_pass = self._nominal.function.margins(legal[:_SCREENED]).min(axis=1) > 0
+            designs = legal[:_SCREENED][may_pass] if may_pass.any() else legal[:1]
             screened = sorted(
-                map(standard.scale_to_fit, fixed.with_tolerances(legal[:_SCREENED])), key=lambda at: -at[-1]
+                map(standard.scale_to_fit, fixed.with_tolerances(designs)), key=lambda at: -at[-1]
             )
             for candidate in screened[:_ASSIGNED]:
                 self.constraint.refine(candidate)
@@ -222,18 +226,21 @@ class ToleranceSearch:
         adjustable = [gaussian or not offers for offers in self._plan.offers(point)]
         held = ToleranceAssigner(self._plan, self._nominal, self.constraint, np.zeros(size, bool))
         working: list[Assignment] = []
+        last: tuple[float, float] | None = None  # the slack, and the step that was taken for it
         for attempt in range(8):
             found = self._rounded_down(point)
             slack = self.constraint.slack(found.point)
             if slack >= 0:
                 working.append(found)
             self.best = min(working, key=lambda option: option.cost, default=replace(found, works=False))
-            if working and (
-                0 <= slack < _CLOSE or attempt >= 2 or not any(adjustable) or self._control.stopped
-            ):
+            is_near = 0 <= slack < (_CLOSE if attempt < 2 else _NEAR)
+            if working and (is_near or attempt >= 4 or not any(adjustable) or self._control.stopped):
                 break
             if all(adjustable):
-                point = self._loosened(point, slack - _CLOSE * (2**attempt - 0.8) / 4)
+                # A slack rests on a smoothed slope, so the secant through the last one corrects it.
+                rate = float(np.clip((last[0] - slack) / last[1], 0.5, 4)) if last and last[1] else 1.0
+                last = slack, slack / rate - _CLOSE * (2**attempt - 0.8) / 4
+                point = self._loosened(point, last[1])
             elif self._control.stopped:
                 point = self._loosened(point, slack - _CLOSE * 2**attempt)
             else:

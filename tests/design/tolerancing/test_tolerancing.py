@@ -7,6 +7,8 @@ import pytest
 from circuits import ROOT, deck, example
 
 import circuitopt as co
+from circuitopt.design.tolerancing._constraints import YieldConstraint
+from circuitopt.design.tolerancing._tolerance_search import ToleranceSearch
 
 GRADES = "grades: {1%: 100, 2%: 50, 5%: 20, 10%: 10, 15%: 6.6667}"
 SUM = ("I1 0 out AC 1", "R1 out a 100", "R2 a 0 400")
@@ -144,6 +146,24 @@ def test_the_worst_case_holds_between_the_samples_of_a_band():
         for corner in product((-1, 1), repeat=7)
     ]
     assert 0 <= min(margins) < 0.02
+
+
+def test_cutoffs_in_several_states_take_few_steps(monkeypatch):
+    """Most standard values miss this mask, and a solver would spend hundreds of steps on each."""
+    steps, linearize = [], YieldConstraint.linearize
+    monkeypatch.setattr(YieldConstraint, "linearize", lambda *given: steps.append(1) or linearize(*given))
+    monkeypatch.setattr(ToleranceSearch, "trade_off", lambda search, own_yield: ())
+    circuit = deck("V1 in 0 AC 1", "R1 in out 16k", "C1 out 0 10n")
+    corner = {"measure": "cutoff_high(v(out))", "band": [10, 1e6], "within": "8%"}
+    spec = co.make_spec(
+        states={"low": {"R1": "16k"}, "high": {"R1": "1.6k"}},
+        requirements=[corner | {"state": "low", "target": 1e3}, corner | {"state": "high", "target": 1e4}],
+        parts={"C1": {"series": "E12", "tolerance": "1%"}},
+    )
+    result = co.tolerance(circuit, spec, yield_=0.9)
+    least, most = (1 / (2 * np.pi * 16e3 * 10e-9 * hz) - 1 for hz in (1080, 920))
+    assert result.tolerances["C1"] == pytest.approx((most - least) / 2 / 0.9, rel=0.02)
+    assert len(steps) < 150
 
 
 @pytest.mark.parametrize("aim", [{}, {"yield_": 0.9, "worst_case": True}, {"yield_": 1.0}])
