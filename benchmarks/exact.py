@@ -2,7 +2,7 @@
 
 For each of `small_problems.py`'s kinds there are three sizes, up to 25 million combinations. The times are
 those of the whole call, by default and with `prove=True`, in ngspice sweeps of `speed-ladder`, measured here
-too. "search alone" is the margin that the heuristic search has before the enumeration.
+too; the proof's is also given as CPU time. "search alone" is the margin before the enumeration.
 """
 
 import argparse
@@ -36,14 +36,16 @@ def main() -> None:
     print(f"{machine()}; one ngspice sweep takes {1e3 * sweep:.2f} ms")
     timed(draw("twin-t", 0, 1e3))  # loads the kernel
     print(f"{'problem':18}{'combinations':>13}{'optimum':>10}{'search alone':>14}", end="")
-    print(f"{'default':>10}{'sweeps':>8}{'proven':>10}{'sweeps':>8}")
+    print(f"{'default':>10}{'sweeps':>8}{'proven':>10}{'sweeps':>8}{'CPU s':>7}")
     wrong = 0
     for kind in arguments.kinds:
         for number, size in enumerate(arguments.sizes):
             problem = draw(kind, len(SIZES) * arguments.seed + number, size)
             optimum = problem.best_margin()
             default, default_time = timed(problem, jobs=arguments.jobs)
+            before = time.process_time()
             proof, proof_time = timed(problem, prove=True, jobs=arguments.jobs)
+            cpu_time = time.process_time() - before
             # A budget that leaves no room for the enumeration leaves the search as it was.
             alone, _ = timed(problem, budget=default.evaluations - 1)
             is_right = proof.proven and all(abs(each.margin - optimum) < SAME for each in (default, proof))
@@ -52,7 +54,7 @@ def main() -> None:
             print(
                 f"{kind:18}{problem.count:13,}{optimum:10.4f}{alone.margin:14.4f}{default.margin:10.4f}"
                 f"{default_time / sweep:8,.0f}{proof.margin:10.4f}{proof_time / sweep:8,.0f}"
-                f"{'' if is_right else '  WRONG'}",
+                f"{cpu_time:7.1f}{'' if is_right else '  WRONG'}",
                 flush=True,
             )
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
