@@ -74,9 +74,11 @@ class Conditions:
             rows = inputs.copy(order="K")
             rows[:, self.columns] = table
             return rows
-        rows = np.repeat(inputs, len(table), axis=0)
-        rows[:, self.columns] = np.tile(table, (len(inputs), 1))
-        return rows
+        by_input = np.repeat(
+            inputs.T, len(table), axis=1
+        )  # the kernel reads each input's values side by side
+        by_input[self.columns] = np.tile(table.T, len(inputs))
+        return by_input.T
 
     def biased(self, rows: Floats) -> Floats:
         """Return rows of inputs, each with the bias inputs of its own operating point."""

@@ -19,6 +19,7 @@ from circuitopt._util._arrays import Floats, Ints
 from circuitopt.analysis.jit import _kernel
 
 _FEW_OUTPUTS = 4  # beyond this many, the order of writing matters more than hoisting loads
+_SHORT_ROUTINE = 500  # instructions; a longer one has enough to overlap, and is slow to translate
 _INDEX = ir.IntType(8 * ctypes.sizeof(ctypes.c_ssize_t))
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, ctypes.c_ssize_t, ctypes.c_ssize_t)
 
@@ -54,8 +55,9 @@ class Native:
     @global_compiler_lock  # type: ignore[untyped-decorator]
     def __init__(self, ops: Ints, hoisted: int, closing: int, constants: Floats) -> None:
         name, features = target_processor()
-        # Two registers for each value keep the processor busy while a division completes.
-        lanes = 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+        lanes = 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+        if len(ops) <= _SHORT_ROUTINE:
+            lanes *= 2  # two registers for each value keep the processor busy while a division completes
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(name, features, opt=1, jit=True)
         module = llvm.parse_assembly(str(_translate(ops.tolist(), hoisted, closing, constants, lanes)))

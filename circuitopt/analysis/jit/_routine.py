@@ -21,6 +21,7 @@ _CACHE_DOUBLES = 8192  # working memory, of which the part in use stays in the f
 # Translating takes about as long as the kernel does to run each instruction, and a hundred more, on this many
 # lanes.
 _WORTH_TRANSLATING, _SETTING_UP = 500_000, 100
+_TRANSFERS = (_kernel.COLUMN, _kernel.LANE, _kernel.STORE, _kernel.STORE_NEGATED)
 _LONGEST_TRANSLATED = 3000  # instructions; a longer routine stays with the kernel
 NO_ROWS, NO_LANES = np.empty((0, 1)), np.empty((0, 1, 1))
 _PLAIN = {
@@ -139,6 +140,9 @@ class Routine:
         }
         self._hoisted, self._closing = len(hoisted), len(code) - loop_end if carried else 0
         self.length, self.loop_length = len(code), len(code) - self._hoisted - self._closing
+        # Machine code spares the time of most instructions, but reads and writes arrays no sooner.
+        transfers = np.isin(numbers[self._hoisted : loop_end, 0], _TRANSFERS).sum()
+        self._spared = max(0, self.loop_length - 2 * int(transfers))
         self._constants = np.array([steps[n].constant for n in constants], dtype=float)
         self._outputs = len(outputs)
         self._lanes_run = 0
@@ -162,7 +166,7 @@ class Routine:
         out = self._output((self._outputs, 1 if self._closing else rows.shape[1], padded), reuse)
         given = (_padded(columns, padded), np.ascontiguousarray(rows), _padded(lanes, padded))
         self._lanes_run += padded * rows.shape[1]
-        is_worth_it = self._lanes_run * self.loop_length >= _WORTH_TRANSLATING * (self.length + _SETTING_UP)
+        is_worth_it = self._lanes_run * self._spared >= _WORTH_TRANSLATING * (self.length + _SETTING_UP)
         if is_worth_it and self.length <= _LONGEST_TRANSLATED and is_native_allowed():
             self._native(*given, out)
         else:
