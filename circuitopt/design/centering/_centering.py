@@ -31,15 +31,18 @@ from circuitopt.optimizers._local._least_pth import levenberg_marquardt
 from circuitopt.optimizers._local._whitened import minimize_whitened
 
 # For each stage of successive halving: its samples, and the designs that it takes at full effort.
-_STAGES = ((16, 300), (128, 40), (1536, 6))
+_STAGES = ((32, 200), (256, 32), (1536, 6))
 _FINAL_SAMPLES = 8192  # on which the finalists are ranked
 _FINALISTS = 6
-_FEWEST_TAKEN = 0.4  # the share of its designs that a stage takes, however costly the circuit
+_FEWEST_TAKEN = 0.5  # the share of its designs that a stage takes, however costly the circuit
 _LEVEL_QUANTILE = 0.4  # the share of the samples whose least margin lies below the level to reach
 _APART = 0.01  # designs closer than this share of each range count as one
 _ELIMINATED = 1e6  # added to a design's score for each stage that it does not reach
 _FEW_SAMPLES = 32  # the fewest whose shortfalls are minimised
-_STEPS, _ROUGH_STEPS, _FEWEST_STEPS = 60, 15, 6  # toward the optimum of the smoothed yield
+_STEPS, _ROUGH_STEPS = (
+    60,
+    8,
+)  # toward the optimum of the smoothed yield: in all, and between checks of the gain
 _LEADERS = 24  # standard designs that are kept from before their search
 _STARTS = 12  # centered designs from which that search sets out
 _GAIN = 0.002  # in yield, below which a round of it was in vain
@@ -110,20 +113,23 @@ class Centering:
     def _successive_halving(self, points: Floats) -> Floats:
         """Score designs on ever more samples, dropping the worst at each stage. Lower is better.
 
-        A design scores the worse the earlier it drops out, and worst if its nominal values fail.
+        A design scores the worse the earlier it drops out, and worst if its nominal values fail. A few
+        samples may misjudge, so a third of the places of each stage go to the first of `points`, which should
+        be the most promising. A design that has once reached a stage always does.
         """
         margins = in_batches(self._nominal.margins, points)
         nominal = self._nominal.objective_from(points, margins)
         scores = (len(_STAGES) + 1) * _ELIMINATED + np.log1p(np.maximum(nominal, 0))
-        going = np.argsort(nominal, kind="stable")
-        going = going[self._meets(points, margins)[going]]
-        for stage, (_, taken) in enumerate(_STAGES):
-            going = going[: int(taken * max(self.effort, _FEWEST_TAKEN))]
-            if not len(going):
-                break
+        ranked = sound = np.flatnonzero(self._meets(points, margins))
+        for stage, (_, places) in enumerate(_STAGES):
+            places = int(places * max(self.effort, _FEWEST_TAKEN))
+            seeded = sound[: places // 3]
+            known = sound[[point.tobytes() in self._known[stage] for point in points[sound]]]
+            rest = ranked[~np.isin(ranked, [*seeded, *known])]
+            going = np.union1d(np.concatenate([seeded, known]), rest[: places - len(seeded)])
             found = self._scores(stage, points[going])
             scores[going] = (len(_STAGES) - 1 - stage) * _ELIMINATED + found
-            going = going[np.argsort(found, kind="stable")]
+            ranked = going[np.argsort(found, kind="stable")]
         return np.asarray(scores)
 
     def maximize_smoothed_yield(
@@ -180,13 +186,12 @@ class Centering:
         `roughly` spares the largest set of samples, for when standard values are still to be chosen.
         """
         free = self._nominal.with_lattices(lattices).continuous
-        if free.any():
-            steps = max(_FEWEST_STEPS, int(_ROUGH_STEPS * self.effort)) if roughly else _STEPS
-            for stage, taken in [(-2, 1)] if roughly else [(-2, 2), (-1, 1)]:
+        if roughly and free.any():
+            self._center_roughly(free)
+        elif free.any():
+            for stage, taken in [(-2, 2), (-1, 1)]:
                 for point in self.best[:taken]:
-                    self.best = np.vstack(
-                        [self.maximize_smoothed_yield(point, free, stage, steps), self.best]
-                    )
+                    self.best = np.vstack([self.maximize_smoothed_yield(point, free, stage), self.best])
                 self.best = self._leaders(self.best, len(self.best), 1e-9)
         if self._nears_instability():  # start again, with stability as one more margin
             self._focus(self.best[0])
@@ -197,6 +202,16 @@ class Centering:
         finalists = self.best[: int(_FINALISTS * max(self.effort, 0.5))]
         final = self._scores(-1, finalists) + np.where(self._meets(finalists), 0, _ELIMINATED)
         self.best = np.vstack([finalists[np.argsort(final, kind="stable")], self.best[len(finalists) :]])
+
+    def _center_roughly(self, free: Flags) -> None:
+        """Move the leader toward the optimum of the smoothed yield, for as long as that gains notably."""
+        reached = self._yields(self.best[:1])[0]
+        for _ in range(_STEPS // _ROUGH_STEPS):
+            moved = self.maximize_smoothed_yield(self.best[0], free, steps=_ROUGH_STEPS)
+            self.best = self._leaders(np.vstack([moved, self.best]), len(self.best), 1e-9)
+            before, reached = reached, self._yields(self.best[:1])[0]
+            if min(reached - before, 1 - reached) < 2 * _GAIN:
+                break
 
     def _nears_instability(self) -> bool:
         """Tell whether the leader's samples come near oscillation, which the search has not minded so far."""
@@ -232,10 +247,8 @@ class Centering:
         for points, _ in islice(rounds, most):
             found = self._yields(points[:1])[0]
             idle = 0 if found > reached + _GAIN else idle + 1
-            if found > reached:
-                self.best, reached = np.vstack([points, given]), found
-            else:
-                self.best = np.vstack([self.best[0], points, given])
+            self.best = np.vstack([points, given] if found > reached else [self.best[0], points, given])
+            reached = max(found, reached)
             # The centered design is only a local optimum, so some of the rest may be won too.
             to_win = max(attainable - reached, (1 - reached) / 4)
             if idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) or self._is_done():

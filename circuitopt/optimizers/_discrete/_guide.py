@@ -29,13 +29,13 @@ class Aim(NamedTuple):
 class LinearModel(NamedTuple):
     """The weighted shortfalls about each of some points. The rows are the margins, then the constraints."""
 
-    shortfalls: Floats  # [point, row], in `units`
+    shortfalls: Floats  # [point, row], as shares of the largest shortfall of a margin
     slopes: Floats  # [point, row, variable]
     floors: Floats  # [point, row]: the shortfall at the null of a magnitude, past which it rises again
     levels: Floats  # [point, margin]
     weights: Floats  # [point, margin]
-    units: Floats  # [point]: the largest shortfall of a margin
-    costs: Floats  # [point]: of the points themselves
+    origins: Floats  # the points themselves
+    costs: Floats  # [point]: at the origins
 
 
 class Guide:
@@ -90,7 +90,7 @@ class Guide:
             slopes = np.hstack([slopes, -_CONSTRAINT_WEIGHT * rates])
             floors = np.hstack([floors, np.full(slack.shape, -np.inf)])
         shortfalls, floors = np.clip(shortfalls, -_HUGE, _HUGE), np.maximum(floors, -_HUGE)
-        return LinearModel(shortfalls, slopes, floors, levels, weights, units, costs)
+        return LinearModel(shortfalls, slopes, floors, levels, weights, points.copy(), costs)
 
     def costs(self, model: LinearModel, points: Floats) -> Floats:
         """Evaluate the cost of `points` [model, point, variable], each with its model's levels and weights.

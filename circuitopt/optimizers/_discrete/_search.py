@@ -20,7 +20,7 @@ from circuitopt.optimizers._discrete._walk import walk
 from circuitopt.optimizers._local._least_pth import level_above
 from circuitopt.optimizers._local._minimax_sqp import minimax_exchange, minimax_sqp
 
-_WORK = 400_000  # for a whole search: its rounds times the work of one, counted in entries of the Jacobian
+_WORK = 350_000  # for a whole search: its rounds times the work of one, counted in entries of the Jacobian
 _OVERHEAD = 4500  # the work of a round that does not depend on the problem's size
 _FEWEST_ROUNDS = 4  # that any problem may take, however large
 _PATIENCE, _COSTLY_PATIENCE = 0.6, 4  # rounds without gain: for each variable, and for a user's function

@@ -4,6 +4,9 @@ A few *walkers* move side by side. In each step, the guide's cost is linearized 
 `best_neighbours` tries thousands of lattice points on that model. The best few dozen are evaluated, and the
 walker goes to the best of those at which none has been, even if that is worse. One that has stopped gaining
 is put elsewhere. Variables that have no lattice follow the others by least squares.
+
+The cost only stands in for the score. So a round of steps ends with scoring the best points met, and then the
+neighbours of the *leaders*, the points with the best scores, for as long as that gives a new first.
 """
 
 import heapq
@@ -17,13 +20,15 @@ from circuitopt.optimizers._discrete._guide import Guide, LinearModel
 _WALKERS, _COSTLY_WALKERS = 8, 2
 _TRIED, _COSTLY_TRIED = 32, 8  # points evaluated in each step of a walker
 _KEPT = 4  # of those, for the score and for later visits
-_STEPS, _COSTLY_STEPS = 12, 4  # in a round
+_STEPS, _COSTLY_STEPS = 10, 4  # in a round
 _EXPANSIONS = 20  # points from which all moves are tried on the linear model
 _ROWS = 128  # of the linear model: those nearest to counting
 _PATIENCE = 6  # steps without gain, after which a walker is put elsewhere
+_CLIMBS = 4  # the most times in a round that the leaders' own neighbours are scored
+_AROUND = 32  # neighbours that are scored each time
 _AFRESH = 0.25  # the chance that it is put at a start, and not at the best point still to be visited
 _DISTRUST = (0.1, 1.2)  # the range of the second-order term that a model assumes, relative to its slopes
-_SCORED, _LEADERS = 300, 24  # the most new points scored in a round, and the points kept for the next
+_SCORED, _LEADERS = 200, 24  # the most new points scored in a round, and the points kept for the next
 _LENGTHS = np.array([0, 0.1, 0.3, 1, 2, 3])  # of a Gauss-Newton step, that are tried
 _TINY = 1e-30
 
@@ -33,17 +38,27 @@ def walk(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield after each round the legal points with the lowest `score` so far, and those scores.
 
-    `starts` are the most promising first, and need not be on the lattices. It ends if a round finds nothing.
+    `starts` are the most promising first, and need not be on the lattices. `score` is given the
+    new points in the order of their cost. The search ends if a round finds none.
     """
     walkers = _Walkers(guide, starts, random)
-    leaders = starts[:0]
-    while len(found := walkers.round(leaders)):
-        points = np.vstack([leaders, found])
+
+    def ranked(found: Floats, leaders: Floats) -> tuple[Floats, Floats]:
+        points = np.vstack([found, leaders])
         scores = score(points)
         order = np.argsort(scores, kind="stable")
         order = order[np.sort(np.unique(walkers.keys(points[order]), return_index=True)[1])][:_LEADERS]
-        leaders = points[order]
-        yield leaders, scores[order]
+        return points[order], scores[order]
+
+    leaders = starts[:0]
+    while len(found := walkers.round(leaders)):
+        leaders, scores = ranked(found, leaders)
+        for _ in range(0 if guide.problem.function.costly else _CLIMBS):
+            before = scores[0]
+            leaders, scores = ranked(walkers.around(leaders), leaders)
+            if scores[0] >= before:
+                break
+        yield leaders, scores
 
 
 class _Walkers:
@@ -71,6 +86,7 @@ class _Walkers:
         self._bests, self._idle = np.full(count, np.inf), np.zeros(count, int)
         self._met: dict[int, float] = {}  # the cost of each point
         self._visited: set[int] = set()
+        self._climbed: set[int] = set()  # those that were scored as a leader's neighbours
         self._to_visit: list[tuple[float, int, Floats]] = []  # a heap
         self._new: dict[int, tuple[float, Floats]] = {}  # those met in this round
 
@@ -92,6 +108,18 @@ class _Walkers:
             self._step()
         ranked = sorted(self._new.values(), key=lambda entry: entry[0])[:_SCORED]
         return np.array([point for _, point in ranked])
+
+    def around(self, leaders: Floats) -> Floats:
+        """Return neighbours of the first few `leaders`, in the order of their cost relative to their own."""
+        points = np.array([leaders[0], *(self._favouring_the_first(leaders[:4]) for _ in self._points[1:])])
+        model = self._guide.linearize(points)
+        found, neighbours = self._neighbours(model, self._indices(points))
+        changes = self._guide.costs(model, neighbours) - model.costs[:, None]
+        keys, neighbours = (found @ self._tags).ravel().tolist(), neighbours.reshape(-1, points.shape[1])
+        order = np.argsort(changes.ravel(), kind="stable").tolist()
+        fresh = list({keys[n]: n for n in order if keys[n] not in self._climbed}.values())[:_AROUND]
+        self._climbed.update(keys[n] for n in fresh)
+        return np.asarray(neighbours[fresh])
 
     def _step(self) -> None:
         """Move every walker once."""
@@ -208,7 +236,7 @@ class _Walkers:
         grams *= steps[:, :, None] * steps[:, None]
         grams[:, variables, variables] += _TINY  # for a lattice of one value
 
-        origins = self._points[:, discrete]
+        origins = model.origins[:, discrete]
         found = np.empty((len(indices), self._tried, len(discrete)), np.int64)
         single = (shortfalls, slopes.swapaxes(1, 2), model.floors[walkers, rows])
         best_neighbours(
@@ -217,7 +245,7 @@ class _Walkers:
             *(np.ascontiguousarray(array) for array in (penalties, grams)),
             *(self._guide.squared, _EXPANSIONS, found, np.empty(found.shape[:2])),
         )
-        points = np.repeat(self._points[:, None], self._tried, axis=1)
+        points = np.repeat(model.origins[:, None], self._tried, axis=1)
         points[:, :, discrete] = self._values[variables, found]
         points[:, :, free] += (points[:, :, discrete] - origins[:, None]) @ followers.swapaxes(1, 2)
         return found, np.clip(points, problem.lower, problem.upper)
