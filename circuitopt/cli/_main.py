@@ -62,8 +62,9 @@ def main() -> None:
     """From a SPICE netlist and a frequency mask to part values that can be bought."""
     # The matrices are small, so threads in the linear algebra library only get in the way of --jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # A run makes many lasting objects and few cycles, and none needs collecting at its end.
-    gc.set_threshold(200_000)
+    # A run makes many lasting objects and few cycles, and none needs collecting at its end. The imports
+    # alone make about 200,000, so a short run is over before the first collection.
+    gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     # Once it has freed a block this large, glibc reuses memory for smaller ones and does not map each afresh.
     bytes(30_000_000)
