@@ -15,12 +15,15 @@ import numpy as np
 
 from circuitopt._util._arrays import Floats
 from circuitopt.analysis.ac._adaptive_grid import across_band
+from circuitopt.circuit._elements import termination_keys
+from circuitopt.circuit.expr._expr import names
 from circuitopt.design.exact._phases import PhaseMeasure, has_phase
 from circuitopt.margins._frequency_grids import fixed_points, starting_grid
 from circuitopt.model._model import Model
 from circuitopt.requirements._criterion import Criterion
 from circuitopt.requirements._limit import LimitCriterion
 from circuitopt.requirements._response import Response
+from circuitopt.spec._network_targets import NetworkTarget
 
 # A margin must be greater by this share of a notable change to count as better, and not as rounding.
 _ROUNDING, _ROUNDING_OF_FIGURES = 1e-8, 1e-6
@@ -60,7 +63,9 @@ class MarginBounds:
         for number, requirement in enumerate(model.spec.requirements):
             pairs = [(number, int(condition)) for condition in np.flatnonzero(model.conditions.holds[number])]
             reference = requirement.measure.reference
-            if requirement.figures:
+            if isinstance(requirement.target, NetworkTarget) and _has_moving_port(model):
+                self.is_complete = False  # each design has a target of its own, renormalised to its ports
+            elif requirement.figures:
                 self.costly += pairs
             elif not has_phase(requirement.measure):
                 (self.costly if reference and reference.is_peak else self.cheap).extend(pairs)
@@ -184,3 +189,11 @@ class MarginBounds:
         least -= _ROUNDING * self._model.scales[number]
         least *= self._weights[number]
         return least
+
+
+def _has_moving_port(model: Model) -> bool:
+    """Tell whether a port's termination depends on a variable."""
+    circuit = model.parametric.circuit
+    keys = termination_keys(circuit.ports)
+    values = (expr for element in circuit.elements if element.key in keys for expr in element.expressions())
+    return not names(*values).isdisjoint(model.variable_keys)

@@ -105,5 +105,5 @@ def _keys_in_use(model: Model) -> set[str]:
         return set(model.variable_keys)
     setup = model.evaluator.nodal.setup
     values = (expr for element in setup.elements for expr in element.expressions())
-    used = names(*setup.outputs, *values, *model.constraints)
+    used = names(*setup.outputs, setup.kelvin, *values, *model.constraints)
     return used | names(*(lookup.nominal for lookup in model.parametric.lookups if lookup.key in used))

@@ -62,6 +62,11 @@ CASES = {
         [need(PHASE, at=[3e4], max=-300), need(OUT, at=[3e4], min=-40, weight=1)],
         {"C1": [1e-9, 11e-9, 21e-9], "C2": [1e-9, 11e-9, 21e-9]},
     ),
+    "phase within limits on another turn": Case(
+        (*TWO_SHARP, "C2 out 0 1n", ".ac dec 10 100 1Meg"),
+        [need(PHASE, at=[3e4], min=-400, max=-320)],
+        {"C1": [1e-9, 6e-9, 11e-9], "C2": [1e-9, 2e-9, 3e-9]},
+    ),
     "phase that starts on another turn": Case(
         (*TWO_SHARP[:5], "R2 c out 1k", "C2 out 0 10n"),
         [need(PHASE, 3e4, 3.1e4, min=0)],
@@ -164,6 +169,19 @@ def test_each_stock_row_is_bounded_with_its_own_losses(tmp_path):
     assert least_bounds(model, inputs) == pytest.approx(margins.ravel(), abs=1e-6)
     result = co.optimize(circuit, spec, prove=True, method=StaysPut())
     assert (result.proven, result.margin) == (True, pytest.approx(margins.max()))
+
+
+def test_a_measured_target_follows_a_port_that_moves(tmp_path):
+    # The data is of a series 100 ohms, which is the same network whatever ends it.
+    (tmp_path / "pad.s2p").write_text(
+        "# MHz S RI R 50\n" + "".join(f"{f} .5 0 .5 0 .5 0 .5 0\n" for f in (1, 2))
+    )
+    wanted = [need("db(s21)", 1e6, 2e6, target=str(tmp_path / "pad.s2p"), within=0.1)]
+    parts = {"R1": {"range": [50, 150], "step": 50}, "RL": {"range": [50, 450], "step": 200}}
+    spec = co.make_spec(requirements=wanted, parts=parts, ports=["RS", "RL"])
+    model = Model(deck("V1 s 0 AC 1", "RS s a 50", "R1 a b 50", "RL b 0 50"), spec, "standard")
+    exact_copies = np.array([[100.0, load] for load in (50, 250, 450)])
+    assert (least_bounds(model, model.inputs(exact_copies)) > 0.0999).all()
 
 
 def test_the_tables_of_inputs_give_what_the_model_does():
