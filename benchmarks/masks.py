@@ -7,7 +7,7 @@ from side_by_side import ROOT, machine
 
 import circuitopt as co
 
-SHORT, LONG = 20_000, 120_000  # units; the difference of two runs leaves out every start-up cost
+SHORT, LONG = 60_000, 260_000  # units; the difference of two runs leaves out every start-up cost
 
 
 class Case(NamedTuple):
