@@ -13,7 +13,7 @@ from circuitopt.model._design_space import aliased_parameters
 from circuitopt.model._model import Model
 from circuitopt.model._parametric_circuit import inherited_rule
 from circuitopt.parts._distributions import MeasuredDistribution
-from circuitopt.parts.stock._stock import StockRow
+from circuitopt.parts.stock._row import StockRow
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from circuitopt.circuit._noise_sources import NOISE_KELVIN
 from circuitopt.circuit._parasitics import impedance_of
 from circuitopt.circuit.expr._expr import ONE, ZERO, Expr, Number, S, call, evaluate, is_number, names
 from circuitopt.parts._models import impedance
-from circuitopt.parts.stock._stock import StockRow
+from circuitopt.parts.stock._row import StockRow
 from circuitopt.spec._spec import PartRule
 
 _LOSSLESS_Q = 1e30

@@ -16,7 +16,6 @@ from circuitopt.errors import Origin, SpecError, suggest, warn
 from circuitopt.parts._distributions import MeasuredDistribution
 from circuitopt.parts._models import check_fit
 from circuitopt.parts._series import SLACK, series_values
-from circuitopt.parts.stock._descriptions import tolerance_in
 from circuitopt.requirements.figures._dc import DcValue
 from circuitopt.spec._matching import Subject, find_subjects, is_left_out, is_pattern, refuse_left_out, select
 from circuitopt.spec._spec import PartRule, Spec
@@ -207,6 +206,8 @@ def _merged(earlier: MatchedRule | None, entry: PartRule, values: dict[str, Any]
 
 def _with_stated_tolerance(match: MatchedRule | None, subject: Subject, text: str) -> MatchedRule:
     """Give a part the tolerance that its value states in the schematic, unless the mask gives it one."""
+    from circuitopt.parts.stock._descriptions import tolerance_in
+
     match = match or MatchedRule(PartRule(subject.name), explicit=False)
     if match.rule.tolerance or not (subject.quantity and subject.quantity.origin):
         return match

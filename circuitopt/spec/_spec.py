@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from circuitopt.parts._distributions import Distribution, Tolerance
     from circuitopt.parts._models import PartModel
     from circuitopt.parts._opamp import OpAmp
-    from circuitopt.parts.stock._stock import StockRow
+    from circuitopt.parts.stock._row import StockRow
 
 STATES_EXAMPLE = "states: {low: {rsel: 16k}, high: {rsel: 1.5k}}"
 

@@ -16,6 +16,7 @@ NEVER_FOR_A_NETLIST = {
     *("scipy.stats", "scipy.signal", "scipy.interpolate", "scipy.integrate"),
     *("circuitopt.schematics.kicad", "circuitopt.schematics.ltspice", "circuitopt.schematics.drawing"),
     *("circuitopt.synthesis", "circuitopt.tuner", "circuitopt.report.plots"),
+    "circuitopt.parts.stock._descriptions",
 }
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from circuitopt.parts.stock._stock import StockRow
+from circuitopt.parts.stock._row import StockRow
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 from circuitopt.design.tolerancing._grade import Grade
 from circuitopt.errors import Origin
 from circuitopt.parts._distributions import Tolerance
-from circuitopt.parts.stock._stock import StockRow
+from circuitopt.parts.stock._row import StockRow
 from circuitopt.spec._matching import fits_pattern
 from circuitopt.spec._spec import PartRule, Spec
 from circuitopt.spec._writer import spec_fields

@@ -15,7 +15,7 @@ from circuitopt.model._copies import multiplier
 from circuitopt.model._model import Limits, Model
 from circuitopt.model._parts_list import is_for_sale
 from circuitopt.parts._distributions import MeasuredDistribution
-from circuitopt.parts.stock._stock import StockRow
+from circuitopt.parts.stock._row import StockRow
 from circuitopt.spec._spec import PartRule
 
 TIGHTEST, LOOSEST = 1e-4, 0.5  # of a continuous tolerance

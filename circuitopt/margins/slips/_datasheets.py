@@ -11,7 +11,7 @@ from circuitopt.circuit.expr._signals import Scattering
 from circuitopt.model._drift import reaches_zero
 from circuitopt.model._model import Model
 from circuitopt.model._real_parts import resistance_for_q
-from circuitopt.parts.stock._stock import StockRow
+from circuitopt.parts.stock._row import StockRow
 from circuitopt.requirements._requirement import Requirement
 from circuitopt.units import format_quantity
 

@@ -5,10 +5,8 @@ list, such as a bill of materials, also holds other things. Its rows that give n
 with a warning.
 """
 
-import math
 import os.path
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +16,7 @@ from circuitopt.parts._models import PartModel, read_model
 from circuitopt.parts.stock._columns import ROLES, Columns, NoValuesError, find_columns
 from circuitopt.parts.stock._descriptions import tolerance_in
 from circuitopt.parts.stock._prices import read_price
+from circuitopt.parts.stock._row import StockRow, sorted_stock
 from circuitopt.parts.stock._values import Omission, PartValue, ValueReader
 from circuitopt.parts.tables._cells import Column, Row
 from circuitopt.parts.tables._data_files import FILE_EXTENSION, find_file
@@ -30,33 +29,6 @@ _LETTER_CODES = {"J": "5%", "K": "10%", "M": "20%"}
 # The tighter letters mean picofarads or nanohenries on small capacitors and coils.
 _RESISTOR_LETTER_CODES = _LETTER_CODES | {"B": "0.1%", "C": "0.25%", "D": "0.5%", "F": "1%", "G": "2%"}
 _MOST_NAMED = 5  # rows, in a note on those left out
-
-
-@dataclass(frozen=True)
-class StockRow:
-    """One resistor, inductor or capacitor on offer, in SI units. What the list does not state is None."""
-
-    value: float
-    part_number: str = ""
-    tolerance: Tolerance | None = None
-    q: float | None = None  # the quality factor
-    q_at: float | None = None  # the frequency at which it holds, in Hz
-    srf: float | None = None  # the self-resonant frequency, in Hz
-    esr: float | None = None  # the series resistance, in ohms
-    price: float | None = None  # of one piece
-    model: PartModel | None = None
-    unit: str = ""  # of the value, if the list says
-    origin: Origin | None = field(default=None, repr=False, compare=False)
-
-
-def sorted_stock(rows: Iterable[StockRow]) -> tuple[StockRow, ...]:
-    """Sort by rising value; among equal values the tightest comes first, and then the cheapest."""
-
-    def rank(row: StockRow) -> tuple[float, float, float]:
-        width = row.tolerance.width(row.value) if row.tolerance else math.inf
-        return row.value, width, math.inf if row.price is None else row.price
-
-    return tuple(sorted(rows, key=rank))
 
 
 def read_stock(path: Path, origin: Origin | None = None) -> tuple[StockRow, ...]:

@@ -21,7 +21,7 @@ from circuitopt.parts._series import series_name
 from circuitopt.parts.measured._measurement import Choice
 from circuitopt.parts.measured._readings import read_load
 from circuitopt.parts.measured._touchstone import NetworkData, is_touchstone
-from circuitopt.parts.stock._stock import StockRow, read_stock, sorted_stock
+from circuitopt.parts.stock._row import StockRow, sorted_stock
 from circuitopt.parts.tables._cells import without_currency
 from circuitopt.spec._spec import Lot, PartRule
 from circuitopt.spec.read._drifts import read_drift
@@ -116,17 +116,23 @@ def _stock(node: Node, library: Library) -> tuple[StockRow, ...]:
             value, unit = _value(item)
             rows.append(StockRow(value, unit=unit, origin=item.origin))
         elif item is node:
-            return library.read(item, read_stock)
+            return _stock_list(item, library)
         else:
             item.fail(f"'{item.text()[:60]}' is not a value", "Write a list of values, or one file's name.")
     return sorted_stock(rows)
+
+
+def _stock_list(file: Node, library: Library) -> tuple[StockRow, ...]:
+    from circuitopt.parts.stock._stock import read_stock  # its many patterns are slow to compile
+
+    return library.read(file, read_stock)
 
 
 def _chosen_rows(node: Node, library: Library) -> tuple[StockRow, ...]:
     """Read a stock list, and keep the rows that have the given value, tolerance and part number."""
     example = "{file: stock.csv, value: 100p, tolerance: 5%}"
     source, options = file_and_options(node, ("value", "tolerance", "part_number"), example)
-    rows = list(library.read(source, read_stock))
+    rows = list(_stock_list(source, library))
     if "value" in options:
         value = _value(options["value"]).value
         rows = [row for row in rows if _is_same(row.value, value)]

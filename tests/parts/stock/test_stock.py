@@ -5,7 +5,8 @@ import pytest
 from circuitopt._util import _limits
 from circuitopt.errors import CircuitOptWarning, SpecError
 from circuitopt.parts._distributions import Tolerance
-from circuitopt.parts.stock._stock import StockRow, read_stock
+from circuitopt.parts.stock._row import StockRow
+from circuitopt.parts.stock._stock import read_stock
 
 CLEAN = (Path(__file__).parents[2] / "data/parts/stock.csv").read_text()
 FIVE_PERCENT = Tolerance(-0.05, 0.05, True)
