@@ -136,6 +136,27 @@ def sallen_key_cascade(random: np.random.Generator, size: int = 6) -> Textbook:
     return design
 
 
+def gain_stage_cascade(random: np.random.Generator, size: int = 5) -> Textbook:
+    """A Butterworth low-pass of `size` Sallen-Key stages with gain, on ideal op-amps: 25 parts by default.
+
+    Each stage has the same magnitude with its poles mirrored, so most designs that meet the mask oscillate.
+    """
+    hertz, design = round(10 ** random.uniform(3, 4), -1), Textbook()
+    design.rules = {"R": {"series": "E24", "tolerance": "0.5%"}, "C": {"series": "E12", "tolerance": "1%"}}
+    nodes = ["src", *(f"o{n}" for n in range(size - 1)), "out"]
+    for n, angle in enumerate((2 * np.arange(size)[::-1] + 1) * np.pi / (4 * size)):
+        design.add("R", nodes[n], f"a{n}", 1e4)
+        design.add("R", f"a{n}", f"p{n}", 1e4)
+        design.add("C", f"a{n}", nodes[n + 1], 1 / (2e4 * np.pi * hertz))
+        design.add("C", f"p{n}", "0", 1 / (2e4 * np.pi * hertz))
+        design.add("R", nodes[n + 1], f"m{n}", 1e4 * (2 - 2 * np.sin(angle)))
+        design.cards += [f"RG{n + 1} m{n} 0 10k", f"E{n + 1} {nodes[n + 1]} 0 p{n} m{n} 1e6"]
+    design.limit("db(v(out))", hertz / 50, 0.8 * hertz, "min", weight=6)
+    design.limit("db(v(out))", hertz / 50, 0.8 * hertz, "max", weight=6)
+    design.limit("db(v(out))", 1.6 * hertz, 10 * hertz, "max")
+    return design
+
+
 def crossover(random: np.random.Generator, size: int = 3) -> Textbook:
     """A fourth-order Linkwitz-Riley crossover for `size` inductive drivers: 16 parts by default."""
     corners = random.uniform(250, 450) * random.uniform(7, 10) ** (np.arange(size - 1) * 2 / (size - 1))
@@ -168,6 +189,7 @@ KINDS: dict[str, Callable[..., Textbook]] = {
     "bandpass-ladder": bandpass_ladder,
     "sallen-key-cascade": sallen_key_cascade,
     "crossover": crossover,
+    "gain-stage-cascade": gain_stage_cascade,
 }
 
 
