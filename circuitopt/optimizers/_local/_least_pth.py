@@ -60,12 +60,13 @@ def _assess_batch(problem: Problem, x: Floats, level: Floats) -> Iterates:
     function = problem.function
     weights = 1 / (np.min(function.scales) if function.power else function.scales)
     cost, neg_gradient, hessian = _normal_equations((level - margins) * weights, jacobian, weights)
-    if problem.has_constraints:
-        slack, slopes = problem.linearize_constraints(x)
-        extra = _normal_equations(
-            (_CONSTRAINT_SLACK - slack) * _CONSTRAINT_WEIGHT, slopes, _CONSTRAINT_WEIGHT
-        )
-        cost, neg_gradient, hessian = cost + extra[0], neg_gradient + extra[1], hessian + extra[2]
+    # Slopes of constraints take differences, which for stability are costly, so only these points get them.
+    if (near := (problem.constraints(x) < _CONSTRAINT_SLACK).any(axis=1)).any():
+        slack, slopes = problem.linearize_constraints(x[near])
+        shortfall = (_CONSTRAINT_SLACK - slack) * _CONSTRAINT_WEIGHT
+        penalties = _normal_equations(shortfall, slopes, _CONSTRAINT_WEIGHT)
+        for total, penalty in zip((cost, neg_gradient, hessian), penalties, strict=True):
+            total[near] += penalty
     return Iterates(x, problem.objective_from(x, margins), cost, neg_gradient, hessian)
 
 
