@@ -83,12 +83,15 @@ class Search:
         random = random_stream(self.seed, Stream.SEARCH, number)
         outcome = self._attempt(control, random, stable=False)
         # Poles cost far more than margins, so they steer only a search that has gone astray without them.
-        if not self.model.is_stable(np.exp(outcome.designs[:1]))[0]:
+        if not self._is_stable(outcome.designs[:1])[0]:
             again = self._attempt(control, random, stable=True)
             again.designs = np.vstack([again.designs, outcome.designs])
             outcome = again
         outcome.evaluations, outcome.stopped = control.evaluations, control.stopped
         return outcome
+
+    def _is_stable(self, points: Floats) -> Flags:
+        return self.model.is_stable(np.exp(points))
 
     def _attempt(self, control: RunControl, random: np.random.Generator, stable: bool) -> Outcome:
         """Go through every step of the search. With `stable`, stability is one of the constraints."""
@@ -101,9 +104,18 @@ class Search:
         else:
             share, effort = 0.7 if pairs else 1.0, 1.0
         with control.stage("fitting the mask", share):
-            found = run(problem, self.method, random, effort=effort, discrete_search=self.discrete_search)
+            found = run(
+                problem,
+                self.method,
+                random,
+                effort=effort,
+                discrete_search=self.discrete_search,
+                is_usable=self._is_stable,
+            )
         roots, legal = found.points()
         outcome = Outcome(legal, np.zeros(problem.size, bool), roots[0], found.history)
+        if not (stable or self._is_stable(np.array([roots[0], legal[0]])).any()):
+            return outcome  # the next attempt will need the time
         if pairs and not (self.centering and _meets(problem, legal[0])):
             with control.stage("pairing parts", 0.5 if self.centering else 1.0):
                 self._pair_for_margin(problem, outcome, random)

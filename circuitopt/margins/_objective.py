@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -144,12 +145,16 @@ def make_problem(
             lower[n], upper[n] = lattice[[0, -1]]
         elif lattice is not None:
             lower[n], upper[n] = min(lower[n], lattice[0]), max(upper[n], lattice[-1])
-    stable = stable and model.stability.can_oscillate
+    stable = stable and bool(variables) and model.stability.can_oscillate
+
+    @lru_cache(maxsize=2)  # a step asks for the same points before and after their differences
+    def damping(values: bytes) -> Floats:
+        return model.damping(model.inputs(np.frombuffer(values).reshape(-1, len(variables))))
 
     def slacks(points: Floats) -> Floats:
         values = np.exp(points)
         slack = model.constraint_slack(values)
-        return np.column_stack([slack, model.damping(model.inputs(values))]) if stable else slack
+        return np.column_stack([slack, damping(values.tobytes())]) if stable else slack
 
     constraints = slacks if stable or model.spec.constraints else None
     return Problem(objective, lower, upper, np.log(model.start), control, lattices, constraints)

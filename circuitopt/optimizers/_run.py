@@ -5,12 +5,13 @@ minima. A method that does not refine the grid of a sampled band has it refined 
 there. Whatever the method reports is checked, ranked and cleared of duplicates.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from circuitopt._util._arrays import Floats, Ints
+from circuitopt._util._arrays import Flags, Floats, Ints
 from circuitopt.errors import CircuitOptError
 from circuitopt.optimizers._core._method import Optimizer
 from circuitopt.optimizers._core._problem import Minimum, Problem, distinct
@@ -20,6 +21,7 @@ from circuitopt.runtime._blas import one_blas_thread
 _RESUMPTIONS = 8  # the most times that a method goes on after the grid was refined
 _RELAXED_SHARE = 0.75  # of the time and budget, where a search of the lattices follows
 _FIRST_SHARE = 0.8  # of the time and budget, where the search may have to be resumed
+_AS_GOOD = 0.02  # the relative difference within which a usable minimum stands in for the best
 _APART = 1e-3  # minima closer than this share of each range are the same
 
 
@@ -48,10 +50,13 @@ def run(
     stage: str = "fitting the mask",
     effort: float = 1.0,
     discrete_search: DiscreteSearch = DEFAULT_SEARCH,
+    is_usable: Callable[[Floats], Flags] | None = None,
 ) -> Found:
     """Run `method` on `problem`, reporting progress under the name `stage`.
 
     `effort` under 1 makes do with a quicker search of the lattices, which ends once it meets every margin.
+    `is_usable` is a test of points that is too costly to steer by. Minima that fail it are dropped, if one
+    that passes is about as good as the best.
     """
     control = problem.control
     two_steps = problem.is_discrete and not method.searches_lattices(problem)
@@ -71,6 +76,8 @@ def run(
             cut_short = False
             _collect(first, method, method.resume(first, found[0].x, random), found)
     found = _ranked(first, found)
+    if is_usable:
+        found = _usable(found, is_usable)
     if not two_steps:
         return Found([] if problem.is_discrete else found, found, problem.history)
     legal: list[Minimum] = []
@@ -91,6 +98,13 @@ def _collect(problem: Problem, method: Optimizer, minima: Iterable[Minimum], fou
             hint = f"Its search must give Minimum(x, fun), with {problem.size} numbers in x."
             raise CircuitOptError(f"method '{method.name}' gave {minimum!r}", hint=hint)
         found.append(Minimum(np.array(minimum.x, float), float(minimum.fun)))
+
+
+def _usable(minima: list[Minimum], is_usable: Callable[[Floats], Flags]) -> list[Minimum]:
+    """Keep the ranked minima that pass a test, unless the best of them is clearly worse than the first."""
+    passed = list(compress(minima, is_usable(np.array([minimum.x for minimum in minima]))))
+    best = minima[0].fun
+    return passed if passed and passed[0].fun <= best + _AS_GOOD * abs(best) else minima
 
 
 def _ranked(problem: Problem, minima: list[Minimum]) -> list[Minimum]:
