@@ -110,7 +110,10 @@ class Changes(Cost):
         """Flag the variables that do not have their given values."""
         return np.asarray(abs(points - self.given_point) > SAME)
 
-    def move(self, point: Floats, random: np.random.Generator) -> Move:
+    def moves(self, point: Floats, count: int, random: np.random.Generator) -> list[Move]:
+        return [self._move(point, random) for _ in range(count)]
+
+    def _move(self, point: Floats, random: np.random.Generator) -> Move:
         """Take back none or some of the changes, and perhaps free another variable. The rest are refitted."""
         is_free = self.moved(point)
         changed, unchanged = np.flatnonzero(is_free), np.flatnonzero(~is_free)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitopt._util._arrays import Floats, Ints
+from circuitopt._util._arrays import Floats, Ints, nearest
 from circuitopt._util._listing import listed
 from circuitopt.circuit.expr._expr import Expr, evaluate, names, substitute
 from circuitopt.errors import CircuitOptError, Origin, SpecError, suggest
@@ -21,7 +21,7 @@ NAMED_COSTS = ("changes", "values", "price")
 HELD = -1  # the group of a variable that a refit leaves alone
 SAME = 1e-9  # values that differ by less than this share are one
 _DIGITS = 10  # of a cost; sums that agree in these are equal
-_NEAR = 0.3  # in the logarithm of a value: the typical length of a move to a cheaper one
+_NEAR = 0.25  # in the logarithm of a value: the typical length of a move to a cheaper one
 
 
 class Move(NamedTuple):
@@ -65,24 +65,29 @@ class Cost(ABC):
     def _total(self, inputs: dict[str, Floats], count: int) -> Floats:
         """Compute the cost of `count` designs, given each variable's values by its key."""
 
-    def move(self, point: Floats, random: np.random.Generator) -> Move:
-        """Draw a step from `point` that lowers the cost, or that keeps it and may gain yield.
+    def moves(self, point: Floats, count: int, random: np.random.Generator) -> list[Move]:
+        """Draw `count` steps from `point` that lower the cost, or that keep it and may gain yield.
 
-        Here one variable takes a cheaper value, more likely a near one, and all others are free.
+        Here a few variables take cheaper values and are held, and all others are free. A value is the likelier
+        the more it saves and the nearer it is.
         """
-        moved, groups = point.copy(), np.arange(len(point))
-        n = int(random.integers(len(point)))
-        if (choices := self.choices[n]) is not None:
-            trials = np.tile(point, (len(choices) + 1, 1))
-            trials[:-1, n] = np.log(choices)
-            costs = self(trials)
-            cheaper = trials[costs < costs[-1], n]
-            if len(cheaper):
-                moved[n] = cheaper[
-                    np.argmin(abs(cheaper - point[n]) - _NEAR * random.gumbel(size=len(cheaper)))
-                ]
-            groups[n] = HELD
-        return Move(moved, groups)
+        offered = [(n, v) for n, own in enumerate(self.choices) if own is not None for v in np.log(own)]
+        numbers, values = np.array([n for n, _ in offered], np.intp), np.array([v for _, v in offered])
+        trials = np.tile(point, (len(numbers) + 1, 1))
+        trials[np.arange(len(numbers)), numbers] = values
+        costs = self(trials)
+        cheaper = np.flatnonzero(costs[:-1] < costs[-1])
+        appeal = (
+            np.log(np.minimum(costs[-1] - costs[cheaper], 1e100))
+            - abs(values - point[numbers])[cheaper] / _NEAR
+        )
+        found = []
+        for _ in range(count):
+            moved, groups = point.copy(), np.arange(len(point))
+            chosen = cheaper[np.argsort(appeal + random.gumbel(size=len(appeal)))[-random.integers(1, 4) :]]
+            moved[numbers[chosen]], groups[numbers[chosen]] = values[chosen], HELD
+            found.append(Move(moved, groups))
+        return found
 
 
 def variables_in(model: Model, *exprs: Expr) -> list[int]:
@@ -101,13 +106,22 @@ def variable_behind(model: Model, expr: Expr) -> int | None:
     return found[0] if is_equal else None
 
 
+class _PriceList(NamedTuple):
+    """A part whose value moves, with the logarithms of its stock's values and their prices."""
+
+    pieces: Expr
+    value: Expr
+    log_values: Floats
+    prices: Floats
+
+
 class Price(Cost):
     """The price of all the parts of `design` that a stock list prices, each times its number of pieces."""
 
     def __init__(self, model: Model, design: CheckResult) -> None:
         super().__init__(model)
         self._fixed: list[tuple[Expr, float]] = []  # the number of pieces, and the price of one
-        self._chosen: list[tuple[Expr, str, Floats]] = []  # the same, with a price for each stock row
+        self._chosen: list[_PriceList] = []
         unpriced, partly_priced = [], []
         for part in design.parts:
             key, count = part.name.lower(), multiplier(model.parametric.nominal, part.name)
@@ -117,7 +131,8 @@ class Price(Cost):
                 self._fixed.append((count, part.price))
             elif moves and table and any(row.price is not None for row in table.rows):
                 prices = np.array([np.inf if row.price is None else row.price for row in table.rows])
-                self._chosen.append((count, key, prices))
+                values = np.log([row.value for row in table.rows])
+                self._chosen.append(_PriceList(count, model.parametric.nominal_of(key), values, prices))
                 if self._drop_unpriced(key, prices):
                     partly_priced.append(part.name)
             else:
@@ -150,11 +165,11 @@ class Price(Cost):
         return not is_priced.all()
 
     def _total(self, inputs: dict[str, Floats], count: int) -> Floats:
-        parametric, total = self.model.parametric, np.zeros(count)
+        total = np.zeros(count)
         for pieces, price in self._fixed:
             total += evaluate(pieces, inputs) * price
-        for pieces, key, prices in self._chosen:
-            rows = parametric.stock_tables[key].index(evaluate(parametric.nominal_of(key), inputs))
+        for pieces, value, log_values, prices in self._chosen:
+            rows = nearest(log_values, np.log(abs(evaluate(value, inputs))))
             total += evaluate(pieces, inputs) * prices[rows]
         return total
 

@@ -93,7 +93,10 @@ class DistinctValues(Cost):
             code[:] = np.where(is_present, _APART * sort + np.log(np.maximum(value, 1e-300)), -_APART)
         return np.asarray(np.count_nonzero(np.diff(np.sort(codes, axis=0), axis=0) > SAME, axis=0), float)
 
-    def move(self, point: Floats, random: np.random.Generator) -> Move:
+    def moves(self, point: Floats, count: int, random: np.random.Generator) -> list[Move]:
+        return [self._move(point, random) for _ in range(count)]
+
+    def _move(self, point: Floats, random: np.random.Generator) -> Move:
         """Give some parts the value of others that is near their own. Equal values then move together."""
         point = point.copy()
         for _ in range(random.integers(1, 2 + int(_MOST_MERGED * len(set(self._groups(point)))))):

@@ -117,7 +117,7 @@ def _parents(trials: Trials, random: np.random.Generator) -> Floats:
 
 def _moves(trials: Trials, parent: Floats, count: int, random: np.random.Generator) -> tuple[Floats, Ints]:
     """Draw up to `count` different moves, and return their points and their groups."""
-    moves = (trials.cost.move(parent, random) for _ in range(count))
+    moves = trials.cost.moves(parent, count, random)
     distinct = {move.point.tobytes() + move.groups.tobytes(): move for move in moves}.values()
     return np.array([move.point for move in distinct]), np.array([move.groups for move in distinct])
 
@@ -139,8 +139,11 @@ def _leap_from(trials: Trials, parent: Floats, random: np.random.Generator) -> N
     shifts = np.where(groups == HELD, 0, np.take_along_axis(shifts, np.maximum(groups, 0), axis=1))
     points = np.clip(points + shifts, nominal.lower, nominal.upper)
     fitted = refit(nominal, level_above(nominal, parent, _REACH), points, groups, steps=15)
-    is_cheaper = trials.cost(fitted.x) < trials.least_cost()
-    best = np.lexsort((fitted.cost, ~is_cheaper & trials.cost.is_a_count))[: int(_MOVES * trials.effort**0.5)]
+    is_dear = trials.cost(fitted.x) >= trials.least_cost()
+    is_passed_over = is_dear & (
+        trials.cost.is_a_count or trials.cost.is_smooth
+    )  # a price waits for the rounding
+    best = np.lexsort((fitted.cost, is_passed_over))[: int(_MOVES * trials.effort**0.5)]
     fitted = refit(*trials.guide(parent), fitted.x[best], groups[best], steps=4)
     _add_no_dearer(trials, roundings(trials, fitted, groups[best], _DRAWS, random), parent)
 
