@@ -68,7 +68,7 @@ class Cost(ABC):
     def moves(self, point: Floats, count: int, random: np.random.Generator) -> list[Move]:
         """Draw `count` steps from `point` that lower the cost, or that keep it and may gain yield.
 
-        Here a few variables take cheaper values and are held, and the others are free. A value is the likelier
+        A few variables take cheaper values and are held, and the others are free. A value is the likelier
         the more it saves and the nearer it is.
         """
         offered = [(n, v) for n, own in enumerate(self.choices) if own is not None for v in np.log(own)]

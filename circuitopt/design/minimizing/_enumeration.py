@@ -5,7 +5,7 @@ frequencies is never less than the true one, so this loses no design that meets 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -64,10 +64,10 @@ def try_everything(trials: Trials, least_cost: Callable[[], float]) -> bool:
     return True
 
 
-def try_changes(trials: Trials, count: int) -> bool:
+def try_changes(trials: Trials, count: int, held: Collection[int] = ()) -> bool:
     """Try the designs with `count` variables changed, if that is cheap, and tell whether that was all.
 
-    A single change is always tried, and a continuous variable at some even steps.
+    A single change is always tried, and a continuous variable at some even steps. Those `held` stay.
     """
     given = trials.offers.kept
     assert given is not None
@@ -80,7 +80,7 @@ def try_changes(trials: Trials, count: int) -> bool:
         return False
 
     def blocks() -> Iterator[Floats]:
-        for changed in combinations(range(len(given)), count):
+        for changed in combinations((n for n in range(len(given)) if n not in held), count):
             grids = np.meshgrid(*(lists[n] for n in changed))
             block = np.tile(given, (grids[0].size, 1))
             block[:, changed] = np.column_stack([grid.ravel() for grid in grids])

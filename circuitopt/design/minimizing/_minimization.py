@@ -44,6 +44,7 @@ _BETTER_SCORE = 0.003  # in log odds, for each that has failed
 _RIVALS, _RIVAL_BLOCKS = 3, 16  # designs that are compared if none qualifies, and their blocks of units
 _CHEAPER_ROWS, _DEARER_ROWS = 6, 3  # of the trade-off
 _MOST_SWAPS = {1: 12, 2: 4}  # listed besides the chosen one, by the number of changes
+_CROWDED = 6  # single swaps, from which on others may have been dropped from the race
 
 
 class _Candidate(NamedTuple):
@@ -311,9 +312,8 @@ class Minimization:
         cost, most = self._cost, _MOST_SWAPS.get(round(chosen.cost), 0)
         if not (isinstance(cost, Changes) and most and chosen.verdict.qualifies and chosen.point is not None):
             return ()
-        hopefuls = self._trials.hopefuls()
         seen, new_parts, new_values = {cost.moved(chosen.point).tobytes()}, [], []
-        for point in hopefuls.points[hopefuls.costs == chosen.cost]:
+        for point in self._hopefuls_at(cost, chosen.cost):
             moved = cost.moved(point)
             if moved.tobytes() not in seen:
                 seen.add(moved.tobytes())
@@ -324,6 +324,23 @@ class Minimization:
         found = islice((each for each in map(self._candidate, timely) if each.verdict.qualifies), most)
         rows = [self._costed(each.cost, each.verdict.design) for each in found]
         return tuple(sorted(rows, key=lambda row: (-(row.yield_ or 0), -row.margin)))
+
+    def _hopefuls_at(self, cost: Changes, changes: float) -> Floats:
+        """Return the designs with so many changes that may qualify, best first.
+
+        The many values of one part can crowd all other parts out of the race, so those then get their own.
+        """
+        trials, found = self._trials, np.empty((0, len(cost.given_point)))
+        with self._control.stage("seeking other swaps"):
+            for _ in range(_MOST_SWAPS[1]):
+                hopefuls = trials.hopefuls()
+                points = hopefuls.points[hopefuls.costs == changes]
+                found = np.vstack([found, points])
+                if changes > 1 or len(points) < _CROWDED or self._is_late:
+                    break
+                trials = Trials(cost, self._wanted_yield, self._control, self._random)
+                try_changes(trials, 1, held=np.flatnonzero(cost.moved(found).any(axis=0)).tolist())
+        return found
 
 
 def _nearness_to_the_mask(design: CheckResult) -> tuple[bool, bool, float]:

@@ -46,6 +46,13 @@ def test_every_other_single_swap_that_would_do_is_listed():
     assert "R2 from 220 Ω to 270 Ω" in str(result)
 
 
+@pytest.mark.parametrize("rule", [{}, {"tolerance": "0.1%"}])
+def test_the_many_values_of_one_part_do_not_hide_another_swap(rule):
+    parts = {"R1": {"range": [10, 1000], "step": 0.5, **rule}, "R2": E12 | rule}
+    result = co.optimize(chain(100, 470), window(657, 760, parts), minimize="changes")
+    assert {"R2": 560} in [row.changes for row in result.other_swaps]
+
+
 @pytest.mark.parametrize("tie", ["same_as", "parameter", "copies"])
 def test_tied_parts_count_as_the_pieces_that_change(tie):
     if tie == "same_as":
@@ -208,3 +215,32 @@ def test_the_best_design_is_delivered_with_status_1_if_none_reaches_the_yield(tm
     fields = json.loads(done.stdout)
     assert (done.exit_code, fields["minimized"], fields["achieved"]) == (0, 1, True)
     assert fields["trade_off"][1]["yield"] == pytest.approx(0.8, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::circuitopt.CircuitOptWarning")
+def test_a_board_is_written_back_with_only_the_swaps(tmp_path):
+    board = ROOT / "tests/jobs/schematics/board"
+    circuit, spec = co.read_netlist(board / "board.kicad_sch"), co.read_spec(board / "mask.yaml")
+    result = co.optimize(circuit, spec, minimize="changes", min_yield=0.5, samples=1000)
+    co.write_netlist(result.circuit, tmp_path / "new.kicad_sch")
+    before, after = (
+        path.read_text("utf-8") for path in (board / "board.kicad_sch", tmp_path / "new.kicad_sch")
+    )
+    differing = [old for old, new in zip(before.splitlines(), after.splitlines(), strict=True) if old != new]
+    assert result.achieved
+    assert len(differing) == result.minimized > 0
+
+
+def test_an_unstable_design_never_qualifies():
+    # The gain 1/|1 - k| is 2 for both values of k, but the loop's pole is in the right half plane for 1.5.
+    circuit = deck("I1 0 n0 AC 1", "R1 n0 0 1", "C1 n0 0 1n", "G1 0 n0 n0 0 {k}", ".param k=0.1")
+    spec = window(1.9, 2.1, {"k": {"stock": [0.1, 0.5, 1.5]}})
+    assert co.optimize(circuit, spec, minimize="-k").values["k"] == 0.5
+
+
+def test_equal_subcircuits_are_one_thing_to_order():
+    buffers = [".subckt buffer a b", "E1 b 0 a 0 1", ".ends", "X1 n0 a buffer", "X2 a b buffer"]
+    assert (
+        co.optimize(chain(47, 150, extra=buffers), window(195, 205, {"R*": E12}), minimize="values").minimized
+        == 2
+    )
