@@ -137,8 +137,8 @@ class Scanner:
             results = self._program.sweep(sweep, by_sample, table)
             outputs, _, floors, located = self._questions[sweep]
             parts = results[1:].reshape(-1, len(outputs), len(values))
-            if not math.isfinite(results[0].sum()):
-                parts[0][:, ~np.isfinite(results[0])] = np.nan
+            if not (is_accurate := np.isfinite(results[0])).all():
+                parts[0][:, ~is_accurate] = np.nan
             floor = np.minimum(parts[0], parts[1]) if floors else None
             found.append(Scanned(parts[0], floor, parts[-1] if located else None))
         return found
