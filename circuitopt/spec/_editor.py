@@ -185,9 +185,10 @@ class _Comparison:
         """Return the place in the text of a mark, whose column counts in the line as it was scanned."""
         if mark.line >= len(self._starts):
             return self._ends[-1]
-        start, end = self._starts[mark.line], self._ends[mark.line]
+        line, column = int(mark.line), int(mark.column)
+        start, end = self._starts[line], self._ends[line]
         places = range(start, end + 1)
-        return start + bisect_left(places, mark.column, key=lambda at: len(as_scanned(self._text[start:at])))
+        return start + bisect_left(places, column, key=lambda at: len(as_scanned(self._text[start:at])))
 
     def _end(self, node: yaml.Node) -> int:
         """Return the place after a node's last character. PyYAML ends a block only where the next starts."""
