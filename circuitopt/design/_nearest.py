@@ -135,7 +135,8 @@ class NearestEqual:
         has_room = margins >= _MOST_OF_THE_MARGIN * np.array([widest[count] for count in changes])
         is_closer = (distances < _CLEARLY_LESS * distances[0]) & (margins >= _MOST_OF_THE_MARGIN * margins[0])
         order = np.lexsort((distances, ~has_room, changes))
-        return designs[order[((margins >= 0) & ((changes < most) | is_closer))[order]]]
+        is_wanted = (margins >= 0) & ((changes < most) | is_closer)
+        return np.asarray(designs[order[is_wanted[order]]])
 
     def _single_changes(self) -> Floats:
         """Return the design as given with each other standard value of each variable."""

@@ -141,7 +141,7 @@ def optimize(
         builder = ResultBuilder(model, int(samples), seed, workers, control)
         search = Search(model, optimizer, centering, seed)
         if minimize:
-            minimization = Minimization(minimize, min_yield, start, builder, seed, control)
+            minimization = Minimization(minimize, min_yield, start, builder, control)
             minimization.run(lambda share: run_searches(search, runs, share, workers, control))
             return minimization.result(optimizer.name, alternatives)
         may_enumerate = prove or isinstance(optimizer, Auto)  # any other method's result is its own
@@ -206,7 +206,7 @@ def center(
         builder = ResultBuilder(model, int(samples), seed, workers, control)
         search = Search(model, NearestFirst(), CENTERING_METHODS[method], seed)
         if minimize:
-            minimization = Minimization(minimize, min_yield, start, builder, seed, control)
+            minimization = Minimization(minimize, min_yield, start, builder, control)
             minimization.run(lambda share: run_searches(search, 1, share, workers, control))
             return minimization.result(method)
         selector = CandidateSelector(builder, [search(0, control)], start, control, for_yield=True)

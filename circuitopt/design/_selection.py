@@ -25,7 +25,7 @@ from circuitopt.runtime._run_control import RunControl
 from circuitopt.variation._monte_carlo import Tally
 
 GOALS = ("margin", "yield")
-_RIVALS = 3  # designs of each run that meet the mask and whose yields are compared
+_RIVALS = 2  # designs of each run that meet the mask and whose yields are compared
 _MOST_VERIFIED = 12  # designs of each run that are verified to find those
 _CHOICE_BLOCKS = 4  # blocks of Monte Carlo samples on which the designs of one run are compared
 _DISTINCT = 0.02  # the least difference between alternatives, in the logarithm of some continuous value

@@ -60,8 +60,12 @@ class Scored(NamedTuple):
 
     def joined(self, other: "Scored") -> "Scored":
         """Return these designs, and then the others."""
-        points, costs, scores, failures = map(np.concatenate, zip(self, other, strict=True))
-        return Scored(points, costs, scores, failures.astype(np.intp))
+        return Scored(
+            np.vstack([self.points, other.points]),
+            np.append(self.costs, other.costs),
+            np.append(self.scores, other.scores),
+            np.append(self.failures, other.failures),
+        )
 
     def in_order(self) -> "Scored":
         """Return the designs by rising cost, and the best first among those of one cost."""
