@@ -17,9 +17,7 @@ from circuitopt.analysis.arithmetic._tape import PER_FREQUENCY, PER_SAMPLE, abs2
 from circuitopt.analysis.jit._program import Program
 from circuitopt.analysis.jit._recorder import Recorder, TapeInputs
 from circuitopt.analysis.mna._outputs import Outputs, Solution, Solver
-from circuitopt.circuit.expr._expr import (
-    Call,
-)
+from circuitopt.circuit.expr._expr import Call
 
 _ANY_FREQUENCY = np.ones(1).tobytes()  # stands for the grid when each sample brings its own frequency
 
