@@ -10,6 +10,7 @@ from circuitopt._util._arrays import Floats, Ints
 from circuitopt.optimizers._core._problem import Problem
 
 _MOST_CHANGED = 4  # variables, by a hop that changes only a few
+_LONGEST_SECTION = 6  # variables, in one section of a ladder or one stage of a cascade
 
 
 def draw_starts(problem: Problem, random: np.random.Generator, count: int) -> Floats:
@@ -28,7 +29,7 @@ def draw_starts(problem: Problem, random: np.random.Generator, count: int) -> Fl
 def draw_hops(problem: Problem, random: np.random.Generator, optima: Floats, count: int) -> Floats:
     """Draw `count` hops of every kind from `optima` [point, variable], most from the first, the best."""
     hopper = _Hopper(problem, random, optima)
-    kinds = (hopper.redraw, hopper.shake, hopper.cross, hopper.reset, hopper.repeat)
+    kinds = (hopper.redraw, hopper.shake, hopper.cross, hopper.reset, hopper.repeat, hopper.tile)
     hops = optima[(len(optima) * random.random(count) ** 2).astype(int)]
     for n, hop in enumerate(hops):
         kinds[n % len(kinds)](hop)
@@ -41,6 +42,9 @@ class _Hopper:
     def __init__(self, problem: Problem, random: np.random.Generator, optima: Floats) -> None:
         self._random, self._optima, self._size = random, optima, problem.size
         self._middle, self._width = (problem.lower + problem.upper) / 2, problem.upper - problem.lower
+        # The lengths of a section: most variables have the same range as the one so many places on.
+        lengths = range(2, min(_LONGEST_SECTION, self._size // 3) + 1)
+        self._periods = [n for n in lengths if np.mean(self._middle[n:] == self._middle[:-n]) > 0.6]
 
     def redraw(self, point: Floats) -> None:
         """Give a few variables any values in their ranges."""
@@ -74,6 +78,18 @@ class _Hopper:
         if not is_alike.any():
             return self.reset(point)
         point[chosen] = point[self._random.choice(sources[is_alike])]
+
+    def tile(self, point: Floats) -> None:
+        """Repeat one section's values along a stretch, as in a ladder of equal sections."""
+        if not self._periods:
+            return self.redraw(point)
+        period = self._random.choice(self._periods)
+        first = self._random.integers(self._size - period + 1)
+        places = np.arange(self._size)
+        sources = first + (places - first) % period
+        is_near = abs(places - first) <= self._random.integers(2 * period, self._size + 1)
+        chosen = is_near & (self._middle[sources] == self._middle)
+        point[chosen] = (point[sources] + 0.03 * self._offsets())[chosen]
 
     def _offsets(self) -> Floats:
         """Draw for each variable a distance from the middle of its range, up to either end."""
