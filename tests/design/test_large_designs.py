@@ -12,6 +12,7 @@ from circuitopt.optimizers._local._minimax_sqp import minimax_exchange
 from circuitopt.runtime._run_control import RunControl
 
 
+@pytest.mark.filterwarnings("ignore:.*The circuit is unstable")  # as a scrambled start may be
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_planted_design_passes_often_and_its_start_misses_the_mask(kind):
     problem = plant(kind, seed=1, size=3)

@@ -20,8 +20,10 @@ from circuitopt.optimizers._local._slsqp import ALLOWANCE, Smooth, Subspace, sls
 _SOFTEST = 20.0  # the first Hessian's least curvature, in a margin's scale over the square of a range
 _MOST_GAIN = 10.0  # of one step, as a multiple of the least margin's size or scale
 _MEMORY = 25  # a step must beat the worst of so many last points, which lets it follow a curved valley
+_LEEWAY = 0.3  # of a margin's scale: so much may be given up for that even from a start near the optimum
+_LAST_STEPS = 10  # of a search, which get no such leeway
 _PENALTY, _LEAST_PENALTY = 1.2, 0.005  # of a row: times its multiplier, and for a margin that has none
-_SOFTENING = 0.7  # the most by which a whole Hessian shrinks, after a full step that met less curvature
+_SOFTENING = 0.85  # the most by which a whole Hessian shrinks, after a full step that met less curvature
 _SHORTENINGS = 10  # of one step
 _RELAXATIONS = (1.0, 0.3, 0.03, 0.0)  # the shares of a broken constraint that a step tries to mend
 # After each refinement of the grid. They fall, since a search that still creeps on keeps opening new dips.
@@ -114,7 +116,7 @@ class LocalSearch:
         penalties, limiting = np.zeros(rows), np.zeros(rows + 2 * len(self._hessian), bool)
         merits: deque[float] = deque(maxlen=_MEMORY)
         bests: deque[float] = deque(maxlen=_STALL_STEPS)
-        for _ in range(steps):
+        for steps_left in range(steps, 0, -1):
             step = self._step(here, scales, unit, limiting)
             if step is None:
                 return
@@ -130,7 +132,9 @@ class LocalSearch:
             penalties = np.maximum(_PENALTY * multipliers, (penalties + _PENALTY * multipliers) / 2)
             penalties[:count] = np.maximum(penalties[:count], _LEAST_PENALTY * unit / scales)
             merits.append(self._merit(here.values, penalties))
-            there, length = self._line_search(here, step.change, penalties, merits)
+            leeway = _LEEWAY * unit if steps_left > _LAST_STEPS else 0.0
+            floor = min(*merits, max(merits) - leeway)
+            there, length = self._line_search(here, step.change, penalties, merits[-1], floor)
             if there is None:
                 return
             moved, bend = (there.x - here.x)[self._free], multipliers @ (here.jacobian - there.jacobian)
@@ -177,18 +181,18 @@ class LocalSearch:
         return None
 
     def _line_search(
-        self, here: _Linearization, change: Floats, penalties: Floats, merits: deque[float]
+        self, here: _Linearization, change: Floats, penalties: Floats, former: float, floor: float
     ) -> tuple[_Linearization | None, float]:
-        """Shorten a step until it beats the worst of the last `merits`, and return its end and its share."""
+        """Shorten a step until the merit, `former` at first, ends above `floor`. Return its end and share."""
         direction = np.zeros(self._problem.size)
         direction[self._free] = change
-        slope, length = self._merit(here.values + here.jacobian @ change, penalties) - merits[-1], 1.0
+        slope, length = self._merit(here.values + here.jacobian @ change, penalties) - former, 1.0
         for _ in range(_SHORTENINGS if slope > 0 else 0):
             there = self._visit(here.x + length * direction)
             merit = self._merit(there.values, penalties)
-            if merit > min(merits) + 0.01 * length * slope:
+            if merit > floor + 0.01 * length * slope:
                 return there, length
-            peak = 0.5 * length * slope / (length * slope - (merit - merits[-1]))  # of a parabola
+            peak = 0.5 * length * slope / (length * slope - (merit - former))  # of a parabola
             length *= min(peak, 0.5) if peak > 0.15 else 0.15
         return None, 0.0
 
