@@ -30,7 +30,7 @@ _NEAR_MISSES = 32  # designs of a batch that are recorded though they fail, for 
 def _is_cheap(trials: Trials, designs: int) -> bool:
     """Tell whether so many designs can be tried in a few seconds."""
     model = trials.cost.model
-    if model.bias or any(requirement.figures for requirement in model.spec.requirements):
+    if trials.is_costly:
         return designs * len(model.conditions) <= _MOST_COSTLY
     return designs * max(len(model.parametric.circuit.elements), 40) * len(model.conditions) <= _MOST_WORK
 

@@ -132,10 +132,11 @@ def _step_from(trials: Trials, parent: Floats, random: np.random.Generator) -> N
 
 def _leap_from(trials: Trials, parent: Floats, random: np.random.Generator) -> None:
     """Try designs in other basins: moves whose free values are scattered, and fitted to the mask again."""
-    points, groups = _moves(trials, parent, _LEAPS, random)
-    chosen = np.resize(np.arange(len(points)), _LEAPS)
+    count = int(_LEAPS * trials.effort**0.5)
+    points, groups = _moves(trials, parent, count, random)
+    chosen = np.resize(np.arange(len(points)), count)
     points, groups, nominal = points[chosen], groups[chosen], trials.nominal
-    shifts = random.normal(size=points.shape) * random.uniform(*_SCATTER, (_LEAPS, 1))
+    shifts = random.normal(size=points.shape) * random.uniform(*_SCATTER, (count, 1))
     shifts = np.where(groups == HELD, 0, np.take_along_axis(shifts, np.maximum(groups, 0), axis=1))
     points = np.clip(points + shifts, nominal.lower, nominal.upper)
     fitted = refit(nominal, level_above(nominal, parent, _REACH), points, groups, steps=15)

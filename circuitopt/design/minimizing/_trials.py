@@ -38,7 +38,7 @@ _ROUNDS = (
 _KEPT_BY_MARGIN = 24  # designs at each cost, where the nominal margin is all that is known
 _UNITS_IN_A_ROUND = 250_000  # over all the designs of a batch, at full effort
 _UNITS_IN_A_GROUP = 8192  # over the designs that are scored at once
-_COSTLY = 0.1  # the effort under which the last two rounds have half their units
+_COSTLY = 0.1  # the least effort, at which the last two rounds have half their units
 _GUIDING_UNITS = 24  # whose margins a refit raises
 _UNLIKELY = 1e-3  # a count that a design of the wanted yield gives this seldom rules the design out
 _SLIGHT_DOUBT = 0.3  # with no more, a design seems to reach the yield
@@ -89,6 +89,8 @@ class Trials:
 
     `nominal` is the problem of the nominal margins. `by_margin` has the designs with the best margins at each
     cost, and `finalists` those that came through the whole race, which without a yield are the same.
+    `effort`, at most 1, scales the work down for a large circuit, and for one that `is_costly` because each
+    design needs its figures or its operating point.
     """
 
     def __init__(
@@ -108,7 +110,8 @@ class Trials:
         self._seen: set[bytes] = set()
         self._plan, self._random = Parameterization(model), random
         self._yields: list[SmoothYield] = []
-        self.effort = 1.0
+        self.is_costly = bool(model.bias) or any(each.figures for each in model.spec.requirements)
+        self.effort = _COSTLY if self.is_costly else 1.0
 
     @property
     def finalists(self) -> Scored:
@@ -257,11 +260,11 @@ class Trials:
         self._shortfalls = Shortfalls(plan, margins, plan.deviates(self._random, _GUIDING_UNITS), spreads)
         # The copies of a card are elements of their own in a built unit.
         effort = margins.effort * len(model.parametric.circuit.elements) / len(model.copies.circuit.elements)
+        self.effort = _COSTLY if self.is_costly else max(effort, _COSTLY)
         counts = [
-            each.units // 2 if effort < _COSTLY and each.units > 100 else each.units for each in _ROUNDS
+            each.units // 2 if self.effort == _COSTLY and each.units > 100 else each.units for each in _ROUNDS
         ]
         self._yields = [SmoothYield(plan, margins, plan.deviates(self._random, n), spreads) for n in counts]
-        self.effort = max(effort, _COSTLY)
 
     def refocus(self, point: Floats) -> None:
         """Judge from now on by grids and spreads that suit `point`, and score the finalists again."""
