@@ -45,6 +45,7 @@ class NearestEqual:
         """Tell whether a design meets the mask, and fresh units show no loss of yield against the best.
 
         The design as given spares every change, so it may also lose what two reported yields would not show.
+        Any other must be sure to lose next to nothing, which a count with much noise cannot tell.
         """
         if not design.meets_spec:
             return False
@@ -62,7 +63,7 @@ class NearestEqual:
             allowed = min(_STANDARD_ERRORS * max(error, unseen), _MOST_LOST)
             if loss > allowed + _STANDARD_ERRORS * error:
                 return False
-        return loss <= allowed
+        return loss <= allowed and (is_given or loss + _STANDARD_ERRORS * error <= _MOST_LOST)
 
     def _passes(self, sampler: MonteCarloSampler, block: int) -> Flags:
         """Flag the passing units of a block that comes after those on which the best design was chosen."""
