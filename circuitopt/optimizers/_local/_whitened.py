@@ -16,6 +16,7 @@ from circuitopt.optimizers._local._slsqp import ALLOWANCE, Smooth, Subspace, sls
 # From a point to values [row] and their Jacobian [row, variable].
 Linearized = Callable[[Floats], tuple[Floats, Floats]]
 SOFTEST = 10.0  # added to every curvature, so that no first step is longer than a fraction of a unit
+_CORRECTIONS = 6  # steps back to within the constraints
 
 
 def minimize_whitened(
@@ -58,4 +59,20 @@ def minimize_whitened(
         inequalities.append(inequality(whitened(rules)))
     row = whitened(goal)
     first_row = Smooth(lambda z: row(z)[0][0], lambda z: row(z)[1][0])
-    return space.point(slsqp(space, first_row, np.zeros(len(axes)), steps, precision, None, inequalities))
+    z = slsqp(space, first_row, np.zeros(len(axes)), steps, precision, None, inequalities)
+    return _within_constraints(space, z)
+
+
+def _within_constraints(space: Subspace, z: Floats) -> Floats:
+    """Return the point at `z`, moved back by Newton's method if it breaks the problem's constraints.
+
+    At a coarse precision, the solver ends a little outside a curved constraint.
+    """
+    for _ in range(_CORRECTIONS if space.problem.has_constraints else 0):
+        slack, slopes = space.problem.linearize_constraints(space.point(z))
+        if (slack >= 0).all():
+            break
+        near = slack < -10 * slack.min()
+        wanted = np.maximum(ALLOWANCE - 1.1 * slack[near], 0)
+        z = z + np.linalg.lstsq(slopes[near] @ space.basis, wanted, rcond=None)[0]
+    return space.point(z)
