@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from circuits import ROOT
 from planted import KINDS, plant
 
 import circuitopt as co
@@ -40,3 +41,11 @@ def test_a_cascade_with_mirrored_optima_needs_no_second_search_to_be_stable(seed
     found = co.optimize(problem.circuit, problem.spec, goal="margin", continuous=True, samples=1, seed=seed)
     assert found.meets_spec
     assert len(attempts) == 1
+
+
+@pytest.mark.parametrize(("name", "reached"), [("match14", 0.928), ("coupled6-bandpass", 0.87)])
+def test_the_search_reaches_the_best_known_yield(name, reached):
+    folder = ROOT / "benchmarks/large" / name
+    result = co.optimize(co.read_netlist(folder / "circuit.net"), co.read_spec(folder / "mask.yaml"))
+    assert result.meets_spec
+    assert result.yield_.estimate >= reached - 0.01  # three standard errors

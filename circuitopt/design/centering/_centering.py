@@ -239,21 +239,29 @@ class Centering:
         if self._is_done():
             return
         guide = YieldGuide(problem, self._plan, self._deviates[1], centered[0])
-        starts = np.vstack([centered[:5], self.best[:2], centered[5:_STARTS]])
+        apart = _APART * (problem.upper - problem.lower)
+        basins = centered[distinct(centered, np.arange(len(centered), dtype=float), 3 * apart, _STARTS)]
+        starts = np.vstack([basins[:1], basins[:6], self.best[:1], basins[6:], self.best[1:2]])
         rounds = self._discrete_search.improve(guide, starts, self._successive_halving, self._random)
         most = affordable_rounds(problem, len(problem.function.adjacent) + 1)
         reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]))
         given, idle = self.best, 0
         for points, _ in islice(rounds, most):
             found = self._yields(points[:1])[0]
-            idle = 0 if found > reached + _GAIN else idle + 1
+            idle = 0 if found > reached + min(_GAIN, max((1 - reached) / 8, _GAIN / 20)) else idle + 1
             self.best = np.vstack([points, given] if found > reached else [self.best[0], points, given])
             reached = max(found, reached)
             # The centered design is only a local optimum, so some of the rest may be won too.
             to_win = max(attainable - reached, (1 - reached) / 4)
-            if idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) or self._is_done():
+            if (
+                idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) ** 0.25
+                or self._is_done()
+            ):
                 break
         self.best = self.best[np.sort(np.unique(self.best, axis=0, return_index=True)[1])]
+        # The leaders are alike, so all may have left the mask between the same two points of the grid.
+        while self._nominal.refine_grid(self.best[0]) and not self._meets(self.best[:1])[0]:
+            self.best = self._leaders(self.best, len(self.best), 0.0)
         self._focus(self.best[0])
 
     def _yields(self, points: Floats) -> Floats:

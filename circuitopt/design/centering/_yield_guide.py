@@ -46,8 +46,10 @@ class YieldGuide(Guide):
         has_own = distances.min(axis=1) > _ALIKE**2 * squares[size:]
         self._columns = np.where(has_own, size + np.cumsum(has_own) - 1, distances.argmin(axis=1))
         self._keys = model.variable_keys + [model.deviation_keys[n] for n in np.flatnonzero(has_own)]
-        margins, _, spreads, offsets, _ = self._statistics(best[None])
-        self.level = max(_LEVEL, float(((margins + offsets) / spreads).min()) + _BEYOND)
+        limits_vary = plan.limits_move or any(len(set(each.tolerances)) > 1 for each in variation.deviations)
+        self._fixed_limits = None if limits_vary else plan.limits(best[None])
+        margins, _, spreads, shifts, _ = self._statistics(best[None])
+        self.level = max(_LEVEL, float(((margins + shifts) / spreads).min()) + _BEYOND)
 
     def _evaluate(self, points: Floats, keys: list[str]) -> tuple[Floats, Floats]:
         """Return the nominal margins, and their slopes by the inputs `keys`. It counts as an evaluation."""
@@ -62,9 +64,9 @@ class YieldGuide(Guide):
         The correlation is that of each margin with the next.
         """
         margins, slopes = self._evaluate(points, self._keys)
-        margins, rates = self.straightened(margins)
+        margins, rates = self.straightened(margins), self.straightening_rates(margins)
         slopes = slopes * rates[:, :, None]
-        low, high = self._plan.limits(points)
+        low, high = self._fixed_limits or self._plan.limits(points)
         middle, half = (high + low) / 2, (high - low) / 2
         places = (np.arange(len(self._keys))[:, None] == self._columns).astype(float)  # [key, deviation]
         shifts = slopes @ (places @ (middle + half * self._means)[:, :, None])
@@ -76,6 +78,7 @@ class YieldGuide(Guide):
         return margins, slopes[:, :, : points.shape[1]], spreads, shifts[:, :, 0], correlations
 
     def aim(self, points: Floats) -> Aim:
+        """Aim each margin at `level` standard deviations, and weigh it by the share with which it counts."""
         margins, jacobian, spreads, shifts, correlations = self._statistics(points)
         angles = np.sqrt(np.maximum(2 - 2 * correlations, 0))
         gaps = np.ones((len(points), margins.shape[1] + 1))

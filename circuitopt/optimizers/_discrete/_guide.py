@@ -13,6 +13,7 @@ from circuitopt.optimizers._core._problem import ROUNDING, Problem
 
 _CONSTRAINT_WEIGHT = 1e3  # of a constraint's slack, in units of the largest shortfall
 _MOST_NEPERS = 3.0  # above its limit, beyond which a magnitude is counted by its logarithm again
+_FEWEST_NEPERS = -30.0  # below which it is taken as constant
 _LEAST_SHORTFALL = 0.05  # if none is this large, the level is raised, so that the cost still tells
 _HUGE = 1e6  # in units of the largest shortfall; more would overflow in single precision
 
@@ -58,26 +59,36 @@ class Guide:
         """Evaluate and linearize the margins at `points`, and say what is wanted of them near each."""
         margins, jacobian = self.problem.linearize(points)
         function = self.problem.function
-        margins, rates = self.straightened(margins)
-        levels, level_rates = self.straightened(self.level + np.zeros_like(margins))
-        weights = 1 / level_rates / (np.min(function.scales) if function.power else function.scales)
-        return Aim(margins, jacobian * rates[:, :, None], levels, weights)
+        levels = self.level + np.zeros_like(margins)
+        scales = np.min(function.scales) if function.power else function.scales
+        return Aim(
+            self.straightened(margins),
+            jacobian * self.straightening_rates(margins)[:, :, None],
+            self.straightened(levels),
+            1 / self.straightening_rates(levels) / scales,
+        )
 
-    def straightened(self, margins: Floats) -> tuple[Floats, Floats]:
-        """Turn the margins that are logarithms into linear ones; return all, and the factors on slopes."""
-        margins, rates = margins.copy(), np.ones_like(margins)
-        nepers = np.maximum(-margins[:, self._logarithmic] / self._per_neper, -30)
-        rates[:, self._logarithmic] = ratios = np.exp(np.minimum(nepers, _MOST_NEPERS))
-        beyond = np.maximum(nepers - _MOST_NEPERS, 0)
-        margins[:, self._logarithmic] = self._per_neper * (1 - ratios * (1 + beyond))
-        return margins, rates
+    def straightened(self, margins: Floats) -> Floats:
+        """Return the margins [point, margin] with those that are logarithms turned into linear ones."""
+        nepers = np.maximum(margins[:, self._logarithmic] / -self._per_neper, _FEWEST_NEPERS)
+        ratios = np.exp(np.minimum(nepers, _MOST_NEPERS))  # of each magnitude to its limit
+        ratios *= np.maximum(nepers + (1 - _MOST_NEPERS), 1)
+        margins = margins.copy()
+        margins[:, self._logarithmic] = self._per_neper * (1 - ratios)
+        return margins
+
+    def straightening_rates(self, margins: Floats) -> Floats:
+        """Return the derivative of `straightened` by each of the margins."""
+        nepers, rates = margins[:, self._logarithmic] / -self._per_neper, np.ones_like(margins)
+        rates[:, self._logarithmic] = np.exp(np.clip(nepers, _FEWEST_NEPERS, _MOST_NEPERS))
+        return rates
 
     def linearize(self, points: Floats) -> LinearModel:
         """Return the linear model about each of `points`."""
         margins, jacobian, levels, weights = self.aim(points)
         shortfalls = (levels - margins) * weights
         largest = shortfalls.max(axis=1)
-        costs = np.where(largest > 0, self._norm(shortfalls), largest)
+        costs = self._cost(shortfalls)
         units = np.maximum(largest, _LEAST_SHORTFALL)
         scaled = weights / units[:, None]
         shortfalls = (shortfalls + (units - largest)[:, None]) / units[:, None]
@@ -98,20 +109,20 @@ class Guide:
         A point that reaches every level has a negative cost, and one that breaks a constraint a huge one.
         """
         flat = points.reshape(-1, points.shape[2])
-        margins = self.straightened(self.problem.margins(flat))[0].reshape(*points.shape[:2], -1)
+        margins = self.straightened(self.problem.margins(flat)).reshape(*points.shape[:2], -1)
         shortfalls = (model.levels[:, None] - margins) * model.weights[:, None]
-        largest = shortfalls.max(axis=2)
-        costs = np.where(largest > 0, self._norm(shortfalls), largest)
+        costs = self._cost(shortfalls)
         if self.problem.has_constraints:
             return self._with_constraints(costs.ravel(), self.problem.constraints(flat)).reshape(costs.shape)
         return costs
 
-    def _norm(self, shortfalls: Floats) -> Floats:
-        positive = np.clip(shortfalls, 0, 1e70)
-        if self.squared:
-            return np.asarray(np.sqrt(np.einsum("...r,...r->...", positive, positive)))
-        positive *= positive
-        return np.asarray(np.einsum("...r,...r->...", positive, positive) ** 0.25)
+    def _cost(self, shortfalls: Floats) -> Floats:
+        """Return the norm of the positive shortfalls along the last axis, or else the largest."""
+        terms = np.clip(shortfalls, 0, 1e70)
+        if not self.squared:
+            terms *= terms
+        norms = np.einsum("...r,...r->...", terms, terms) ** (0.5 if self.squared else 0.25)
+        return np.asarray(norms if norms.all() else np.where(norms > 0, norms, shortfalls.max(axis=-1)))
 
     def _with_constraints(self, costs: Floats, slack: Floats) -> Floats:
         broken = np.maximum(-slack - ROUNDING, 0).sum(axis=1)

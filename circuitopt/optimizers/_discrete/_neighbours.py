@@ -19,11 +19,17 @@ _LOVASZ = 0.9  # the parameter of the reduction; nearer to 1 gives shorter vecto
 _MOST_SWAPS = 50  # times the square of the dimension, which rounding errors might otherwise exceed
 _PAIRS = 2  # moves that are sums of two basis vectors, for each variable
 
-_helper: Any = numba.njit(error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+# Only the kernel calls these, and wrappers for Python would take long to compile.
+_helper: Any = numba.njit(
+    error_model="numpy",
+    fastmath={"reassoc", "contract", "nsz"},
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
 
 
 @_helper
-def reduced_basis(gram: Any) -> Any:
+def _reduced_basis(gram: Any) -> Any:
     """Return an LLL-reduced basis [vector, variable] of the integer lattice with the metric `gram`."""
     size = len(gram)
     # The Gram-Schmidt coefficients of the basis, and the squared lengths of its orthogonal parts.
@@ -70,7 +76,7 @@ def reduced_basis(gram: Any) -> Any:
 @_helper
 def _moves(gram: Any) -> Any:
     """List the moves [move, variable]: single steps, the reduced basis, and the shortest sums of two."""
-    size, basis = len(gram), reduced_basis(gram)
+    size, basis = len(gram), _reduced_basis(gram)
     images, products = np.zeros((size, size)), np.zeros((size, size))
     for i in range(size):
         for n in range(size):
@@ -81,7 +87,9 @@ def _moves(gram: Any) -> Any:
             for n in range(size):
                 products[i, j] += images[i, n] * basis[j, n]
     moves = np.zeros(((2 + _PAIRS) * size, size), np.int64)
-    lengths = np.full(_PAIRS * size, np.inf)
+    lengths = np.zeros(_PAIRS * size)
+    for n in range(len(lengths)):
+        lengths[n] = np.inf
     longest = 0
     for i in range(size):
         moves[i, i] = 1
@@ -145,7 +153,7 @@ def _search(
     models, kept, size = found.shape
     rows = shortfalls.shape[1]
     base, trial = np.empty(rows, np.float32), np.empty(rows, np.float32)
-    here = np.empty(size, np.int64)
+    here = np.zeros(size, np.int64)
     for model in range(models):
         moves = _moves(grams[model])
         moved, lengths = np.zeros(moves.shape, np.int64), np.zeros(len(moves), np.int64)

@@ -14,16 +14,26 @@ def window(low, high, **parts):
     return co.make_spec(requirements=limits, parts=parts)
 
 
+# The least yields that the search reaches over many seeds. With 100,000 units, three standard errors are 0.5
+# points at a yield of 48 %, and 0.05 points at 99.7 %.
 @pytest.mark.parametrize(
-    ("name", "best_known"), [("coupled-bandpass", 0.994), ("sallen-key", 0.996), ("elliptic-lowpass", 0.475)]
+    ("name", "reached", "seed"),
+    [
+        *(("coupled-bandpass", 0.997, seed) for seed in range(3)),
+        *(("elliptic-lowpass", 0.475, seed) for seed in range(2)),
+        ("sallen-key", 0.997, 0),
+        ("highpass", 0.955, 0),
+        ("diplexer", 0.94, 0),
+        ("matching", 0.98, 0),
+    ],
 )
-def test_standard_values_reach_the_best_known_yield(name, best_known):
+def test_standard_values_reach_the_best_known_yield(name, reached, seed):
     circuit, spec = example(name)
-    result = co.optimize(circuit, spec)
+    result = co.optimize(circuit, spec, seed=seed, samples=100_000)
     assert (result.goal, result.meets_spec) == ("yield", True)
-    assert result.yield_.estimate >= best_known - 0.005
+    assert result.yield_.estimate >= reached - 3 * np.sqrt(reached * (1 - reached) / 100_000)
     written = co.parse_netlist(co.netlist_text(result.circuit))
-    assert co.estimate_yield(written, spec).yield_ == result.yield_
+    assert co.estimate_yield(written, spec, seed=seed, samples=100_000).yield_ == result.yield_
 
 
 def test_centering_raises_the_yield_of_eleven_parts():
