@@ -111,6 +111,7 @@ class _Multistart:
         usual = _COSTLY_STARTS if problem.function.costly else int(np.clip(_WORK / cost / 200, 24, _STARTS))
         self._count = starts or usual
         self._ends = self._distinct(self._descend_from_starts())
+        self._earlier_ends: list[Iterates] = []  # the latest first
 
     def _descend_from_starts(self) -> Iterates:
         """Improve many starts together, and drop the worse ones after each round."""
@@ -134,6 +135,7 @@ class _Multistart:
             ends = levenberg_marquardt(coarse, hops, level, 12)
             promising = ends.x[np.argsort(ends.cost, kind="stable")[: max(1, self._count // 5)]]
             ends = levenberg_marquardt(coarse, np.vstack([promising, self._ends.x[:_PARENTS]]), level, 16)
+            self._earlier_ends.insert(0, self._ends)
             self._ends = self._distinct(ends)
             # A hop that falls back to a known optimum is nothing new, however well it does.
             if new := [end for end in self._ends.x[:_PARENTS] if not self._search_near(end)]:
@@ -149,7 +151,10 @@ class _Multistart:
     def optima(self, count: int) -> list[LocalSearch]:
         """Return the searches from the start, the leader and the `count` best ends, best first."""
         hopeless = max(self._leader.fun, 0) + _HOPELESS * np.max(self._problem.function.scales)
-        chosen = [self._polish(end, steps=15) for end in self._ends.x[self._ends.value < hopeless][:count]]
+        # Hopping crowds out other valleys, in which the best yield may lie, so earlier ends fill the list.
+        ends = np.vstack([each.x[each.value < hopeless] for each in (self._ends, *self._earlier_ends)])
+        places = distinct(ends, np.arange(len(ends), dtype=float), self.apart, count)
+        chosen = [self._polish(end, steps=15) for end in ends[places]]
         chosen += [self._searches[0], min(self._searches, key=_value)]
         ranked = sorted(dict.fromkeys(chosen), key=_value)
         self._finish(ranked)
