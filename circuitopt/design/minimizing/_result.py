@@ -1,15 +1,16 @@
 """The result of `optimize` or `center` with `minimize`, and the designs of its trade-off."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from circuitopt.design._result_builder import DesignResult
-from circuitopt.margins._check import RequirementMargin
+from circuitopt.design._result_builder import DesignResult, Stage
 
 
-@dataclass(frozen=True)
-class CostedDesign:
+@dataclass(frozen=True, kw_only=True)
+class CostedDesign(Stage):
     """A design with its cost, by the measure that was minimised.
+
+    It has every attribute of `Stage`. Its `name` is "start", "chosen", or empty for any other design.
 
     Attributes
     ----------
@@ -17,28 +18,13 @@ class CostedDesign:
         The number of changes or of distinct values, the price, or the value of the expression.
     meets_spec : bool
         Whether its nominal values meet the mask.
-    margin : float
-        The least weighted margin of its nominal values.
-    yield_ : float or None
-        The estimated share of built units that pass, or None if nothing has a tolerance.
-    values : mapping of str to float
-        The values by the names of the parts and parameters.
     changes : mapping of str to float
         Those of the `values` that differ from the design as given.
     """
 
     cost: float
     meets_spec: bool
-    margin: float
-    yield_: float | None
-    values: Mapping[str, float]
     changes: Mapping[str, float]
-    _tightest: RequirementMargin | None = field(default=None, repr=False, compare=False)
-
-
-def tightest_requirement(design: CostedDesign) -> RequirementMargin | None:
-    """Return a design's tightest requirement, which is no part of its public interface."""
-    return design._tightest
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

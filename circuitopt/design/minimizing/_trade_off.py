@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from circuitopt._util._arrays import Floats
-from circuitopt.design._result_builder import ResultBuilder, Stage, tightest_of
+from circuitopt.design._result_builder import ResultBuilder, Stage
 from circuitopt.design.minimizing._candidates import JudgedDesign, Qualifier
 from circuitopt.design.minimizing._changes import Changes
 from circuitopt.design.minimizing._cost import SAME
@@ -36,9 +36,7 @@ class TradeOffBuilder:
             if name not in given or not np.isclose(value, given[name], SAME, 0)
         }
         cost = round(cost) if self._trials.cost.is_a_count else cost
-        return CostedDesign(
-            cost, design.meets_spec, stage.margin, stage.yield_, stage.values, changes, tightest_of(stage)
-        )
+        return CostedDesign(**vars(stage), cost=cost, meets_spec=design.meets_spec, changes=changes)
 
     def rows(self, chosen: CostedDesign, start: Stage) -> tuple[CostedDesign, ...]:
         """List the best designs of some lower costs, the chosen one, and dearer ones that are better."""

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from circuitopt._util._listing import listed
-from circuitopt.design.minimizing._result import CostedDesign, MinimizedResult, tightest_requirement
+from circuitopt.design._result_builder import tightest_of
+from circuitopt.design.minimizing._result import CostedDesign, MinimizedResult
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
 from circuitopt.units import format_quantity
 
@@ -43,13 +44,13 @@ def _columns(
 
 
 def _margin(design: CostedDesign, with_units: bool) -> str:
-    tightest = tightest_requirement(design)
+    tightest = tightest_of(design)
     return signed(tightest.margin, tightest.unit) if with_units and tightest else signed(design.margin)
 
 
 def _status(result: MinimizedResult, design: CostedDesign) -> str:
     """Mark the chosen design, and say why a cheaper one was not chosen if its figures do not show it."""
-    if design.values == result.values:
+    if design.name == "chosen":
         return "chosen"
     if not design.meets_spec:
         return "misses the mask" if design.margin < 0 else "unstable, or breaks a constraint"
@@ -99,7 +100,7 @@ def cost_line(result: MinimizedResult) -> str:
         return f"NO design was found that {verb} {aim}. This is the best one, with {spent}."
     if result.minimize != "changes":
         return f"The least found for {aim}: {spent}."
-    chosen = next(design for design in result.trade_off if design.values == result.values)
+    chosen = next(design for design in result.trade_off if design.name == "chosen")
     if not chosen.changes:
         return f"No change is needed for {aim}."
     return f"The least found for {aim} is {spent}: {_changes(result, chosen)}."
