@@ -10,7 +10,6 @@ through each step together. They are judged on fixed sets of samples (simulated 
 """
 
 from collections.abc import Callable, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -45,8 +44,10 @@ _STEPS, _ROUGH_STEPS = (
 )  # toward the optimum of the smoothed yield: in all, and between checks of the gain
 _LEADERS = 24  # standard designs that are kept from before their search
 _STARTS = 12  # centered designs from which that search sets out
-_GAIN = 0.002  # in yield, below which a round of it was in vain
-_WORTH_FULL_PATIENCE = 0.04  # the yield still to win, from which on it is as thorough as it can be
+# A round of it was in vain if it gains less than this share of the failures, within these bounds in yield.
+_GAIN_IN_FAILURES, _LEAST_GAIN, _GAIN = 0.125, 0.0001, 0.002
+_WORTH_FULL_PATIENCE = 0.003  # the yield still to win, from which on it is as thorough as it can be
+_WORTH_MORE_WORK = 0.05  # and that for which it may do twice its usual work
 _CLEAR = 0.1  # spreads by which all the final samples must pass, for no search to have more to gain
 _PAIR_PAYS = 0.005  # the least gain in yield for which a part is replaced by a pair
 
@@ -246,17 +247,17 @@ class Centering:
         most = affordable_rounds(problem, len(problem.function.adjacent) + 1)
         reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]))
         given, idle = self.best, 0
-        for points, _ in islice(rounds, most):
+        for taken, (points, _) in enumerate(rounds, 1):
             found = self._yields(points[:1])[0]
-            idle = 0 if found > reached + min(_GAIN, max((1 - reached) / 8, _GAIN / 20)) else idle + 1
+            notable = np.clip(_GAIN_IN_FAILURES * (1 - reached), _LEAST_GAIN, _GAIN)
+            idle = 0 if found > reached + notable else idle + 1
             self.best = np.vstack([points, given] if found > reached else [self.best[0], points, given])
             reached = max(found, reached)
             # The centered design is only a local optimum, so some of the rest may be won too.
             to_win = max(attainable - reached, (1 - reached) / 4)
-            if (
-                idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) ** 0.25
-                or self._is_done()
-            ):
+            if idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) or self._is_done():
+                break
+            if taken >= (2 * most if to_win > _WORTH_MORE_WORK else most):
                 break
         self.best = self.best[np.sort(np.unique(self.best, axis=0, return_index=True)[1])]
         # The leaders are alike, so all may have left the mask between the same two points of the grid.

@@ -22,12 +22,18 @@ _TRIED, _COSTLY_TRIED = 32, 8  # points evaluated in each step of a walker
 _KEPT = 4  # of those, for the score and for later visits
 _STEPS, _COSTLY_STEPS = 10, 4  # in a round
 _EXPANSIONS = 20  # points from which all moves are tried on the linear model
-_ROWS = 128  # of the linear model: those nearest to counting
-_PATIENCE = 6  # steps without gain, after which a walker is put elsewhere
+_FEWEST_ROWS, _ROWS_PER_VARIABLE = 128, 8  # of the linear model, which keeps those nearest to counting
+_PATIENCE = 6  # steps without gain after which a walker is put elsewhere, or one for each four variables
 _CLIMBS = 4  # the most times in a round that the leaders' own neighbours are scored
 _AROUND = 32  # neighbours that are scored each time
 _AFRESH = 0.25  # the chance that it is put at a start, and not at the best point still to be visited
 _DISTRUST = (0.1, 1.2)  # the range of the second-order term that a model assumes, relative to its slopes
+_SETBACK = 0.1  # the relative rise of a walker's cost after which it distrusts its model more
+_WARIER, _BOLDER, _MOST_WARY = (
+    2.0,
+    0.7,
+    8.0,
+)  # factors on the distrust: after a setback, otherwise, and in all
 _SCORED, _LEADERS = 200, 24  # the most new points scored in a round, and the points kept for the next
 _LENGTHS = np.array([0, 0.1, 0.3, 1, 2, 3])  # of a Gauss-Newton step, that are tried
 _TINY = 1e-30
@@ -81,9 +87,12 @@ class _Walkers:
         # The distance over which slopes change: a factor of e in a part's value, or a share of a range.
         widths = np.maximum(problem.upper - problem.lower, _TINY)
         self._lengths = (widths / 4 if costly else np.ones(problem.size))[self._discrete]
+        self._rows = max(_FEWEST_ROWS, _ROWS_PER_VARIABLE * problem.size)
+        self._patience = max(_PATIENCE, problem.size // 4)
         self._points = starts[np.arange(count) % len(starts)]
         self._waiting = list(starts[count:])
         self._bests, self._idle = np.full(count, np.inf), np.zeros(count, int)
+        self._wariness = np.ones(count)  # each walker's factor on the distrust of its model
         self._met: dict[int, float] = {}  # the cost of each point
         self._visited: set[int] = set()
         self._climbed: set[int] = set()  # those that were scored as a leader's neighbours
@@ -143,11 +152,17 @@ class _Walkers:
             for n in fresh:
                 if keys[walker][n] not in self._met:
                     self._meet(keys[walker][n], costs[walker, n], neighbours[walker, n])
-            if fresh and self._idle[walker] < _PATIENCE:
+            if fresh and self._idle[walker] < self._patience:
+                self._adapt(walker, here[walker], costs[walker, fresh[0]])
                 self._points[walker] = neighbours[walker, fresh[0]]
                 self._visited.add(keys[walker][fresh[0]])
             else:
                 self._place(walker, self._elsewhere())
+
+    def _adapt(self, walker: int, before: float, after: float) -> None:
+        """Make a walker's moves shorter if its cost has risen notably, and else longer, as a trust region."""
+        factor = _WARIER if after > before + _SETBACK * abs(before) else _BOLDER
+        self._wariness[walker] = min(max(self._wariness[walker] * factor, 1.0), _MOST_WARY)
 
     def _meet(self, key: int, cost: float, point: Floats) -> None:
         """Note a legal point, unless the same lattice values have been met at no higher a cost."""
@@ -210,7 +225,7 @@ class _Walkers:
         moves = np.tile(0.02 * (problem.upper - problem.lower), (len(indices), 1))
         moves[:, discrete] = steps
         reach = np.sqrt(np.einsum("prn,prn,pn->pr", model.slopes, model.slopes, moves**2)) + _TINY
-        rows = np.argsort((0.5 - model.shortfalls) / reach, axis=1, kind="stable")[:, :_ROWS]
+        rows = np.argsort((0.5 - model.shortfalls) / reach, axis=1, kind="stable")[:, : self._rows]
         shortfalls, slopes = model.shortfalls[walkers, rows], np.clip(model.slopes[walkers, rows], -1e9, 1e9)
 
         # The Hessian of the norm, in which margins that a step might bring into play count a little too.
@@ -227,8 +242,10 @@ class _Walkers:
             grams = grams + coupling.swapaxes(1, 2) @ followers
         slopes = slopes[:, :, discrete] + slopes[:, :, free] @ followers
 
-        # What the model leaves out grows as the square of a move. Each walker guesses how fast, at random.
-        distrust = np.exp(self._random.uniform(*np.log(_DISTRUST), (len(indices), 1)))
+        # What the model leaves out grows as the square of a move. Each walker guesses how fast.
+        distrust = (
+            np.exp(self._random.uniform(*np.log(_DISTRUST), (len(indices), 1))) * self._wariness[:, None]
+        )
         sensitivities = sensitivities * self._lengths
         sensitivities += 0.02 * sensitivities.mean(axis=1, keepdims=True) + 1e-9
         penalties = distrust * sensitivities / self._lengths**2
