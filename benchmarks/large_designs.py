@@ -2,8 +2,8 @@
 
 Each run is the whole command in a new process, with the default settings. Its time is given in ngspice sweeps
 of `speed-ladder`, measured here too, and its yield is that of 100,000 other units. The designs are the
-folders in `large/`, and those of `planted.py`, named KIND-SEED. `large/planted.json` has the best values
-known for some of the latter, round which their masks are drawn.
+folders in `large/`, and those of `planted.py`, named KIND-SEED. `large/planted.json` has the values
+round which the masks of some of the latter are drawn, and the best known.
 """
 
 import argparse

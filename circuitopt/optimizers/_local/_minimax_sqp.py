@@ -235,7 +235,7 @@ def _updated(hessian: Floats, moved: Floats, slope_change: Floats, softening: fl
     If the step met less curvature than was expected, all of the Hessian first shrinks, down to `softening`.
     """
     expected = hessian @ moved
-    modelled, seen = moved @ expected, moved @ slope_change
+    modelled, seen = float(moved @ expected), float(moved @ slope_change)
     if not (modelled > 0 and np.isfinite(seen)):
         return hessian
     factor = min(max(seen / modelled, softening), 1.0)
