@@ -44,9 +44,9 @@ _STEPS, _ROUGH_STEPS = (
 )  # toward the optimum of the smoothed yield: in all, and between checks of the gain
 _LEADERS = 24  # standard designs that are kept from before their search
 _STARTS = 12  # centered designs from which that search sets out
-# A round of it was in vain if it gains less than this share of the failures, within these bounds in yield.
-_GAIN_IN_FAILURES, _LEAST_GAIN, _GAIN = 0.125, 0.0001, 0.002
-_WORTH_FULL_PATIENCE = 0.003  # the yield still to win, from which on it is as thorough as it can be
+# The least gain in a round of it: a share of the failures, or of the passes if fewer, within these bounds.
+_RELATIVE_GAIN, _LEAST_GAIN, _GAIN = 0.125, 0.0001, 0.002
+_WORTH_FULL_PATIENCE = 0.003  # the yield still to win, from which on it has its full patience
 _WORTH_MORE_WORK = 0.05  # and that for which it may do twice its usual work
 _CLEAR = 0.1  # spreads by which all the final samples must pass, for no search to have more to gain
 _PAIR_PAYS = 0.005  # the least gain in yield for which a part is replaced by a pair
@@ -244,18 +244,19 @@ class Centering:
         basins = centered[distinct(centered, np.arange(len(centered), dtype=float), 3 * apart, _STARTS)]
         starts = np.vstack([basins[:1], basins[:6], self.best[:1], basins[6:], self.best[1:2]])
         rounds = self._discrete_search.improve(guide, starts, self._successive_halving, self._random)
-        most = affordable_rounds(problem, len(problem.function.adjacent) + 1)
+        most = affordable_rounds(problem, np.size(problem.function.scales))
         reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]))
         given, idle = self.best, 0
         for taken, (points, _) in enumerate(rounds, 1):
             found = self._yields(points[:1])[0]
-            notable = np.clip(_GAIN_IN_FAILURES * (1 - reached), _LEAST_GAIN, _GAIN)
+            notable = np.clip(_RELATIVE_GAIN * min(reached, 1 - reached), _LEAST_GAIN, _GAIN)
             idle = 0 if found > reached + notable else idle + 1
             self.best = np.vstack([points, given] if found > reached else [self.best[0], points, given])
             reached = max(found, reached)
             # The centered design is only a local optimum, so some of the rest may be won too.
             to_win = max(attainable - reached, (1 - reached) / 4)
-            if idle >= full_patience(problem) * min(to_win / _WORTH_FULL_PATIENCE, 1) or self._is_done():
+            thoroughness = 2 if reached < attainable / 2 else min(to_win / _WORTH_FULL_PATIENCE, 1)
+            if idle >= thoroughness * full_patience(problem) or self._is_done():
                 break
             if taken >= (2 * most if to_win > _WORTH_MORE_WORK else most):
                 break

@@ -27,7 +27,7 @@ _PATIENCE = 6  # steps without gain after which a walker is put elsewhere, or on
 _CLIMBS = 4  # the most times in a round that the leaders' own neighbours are scored
 _AROUND = 32  # neighbours that are scored each time
 _AFRESH = 0.25  # the chance that it is put at a start, and not at the best point still to be visited
-_DISTRUST = (0.1, 1.2)  # the range of the second-order term that a model assumes, relative to its slopes
+_LEAST_DISTRUST, _MOST_DISTRUST = 0.1, 1.2  # the second-order term that a model assumes, over its slopes
 _SETBACK = 0.1  # the relative rise of a walker's cost after which it distrusts its model more
 _WARIER, _BOLDER, _MOST_WARY = (
     2.0,
@@ -140,7 +140,7 @@ class _Walkers:
         is_legal = (self._values[variables, indices] == self._points[:, self._discrete]).all(axis=1)
         here = np.where(is_legal, model.costs, np.inf)
         keys = (indices @ self._tags).tolist()
-        for walker in np.flatnonzero(is_legal):
+        for walker in np.flatnonzero(is_legal).tolist():
             self._meet(keys[walker], here[walker], self._points[walker])
             self._visited.add(keys[walker])
         self._idle = np.where(here + 1e-3 * abs(model.costs) < self._bests, 0, self._idle + 1)
@@ -244,7 +244,8 @@ class _Walkers:
 
         # What the model leaves out grows as the square of a move. Each walker guesses how fast.
         distrust = (
-            np.exp(self._random.uniform(*np.log(_DISTRUST), (len(indices), 1))) * self._wariness[:, None]
+            np.exp(self._random.uniform(np.log(_LEAST_DISTRUST), np.log(_MOST_DISTRUST), (len(indices), 1)))
+            * self._wariness[:, None]
         )
         sensitivities = sensitivities * self._lengths
         sensitivities += 0.02 * sensitivities.mean(axis=1, keepdims=True) + 1e-9
