@@ -28,9 +28,10 @@ from circuitopt.optimizers._methods._scalar_auto import search_scalar
 
 # For each round: the share of the starts that goes on, how far above the best the level lies, the steps.
 _ROUNDS = ((1.0, 0.5, 14), (0.5, 0.5, 14), (0.25, 0.25, 20))
-_STARTS = 64  # unless their number is given, or the function is a user's or a large one
+_FEWEST_STARTS, _STARTS = 24, 64  # for the largest problems and for small ones, unless the number is given
 _COSTLY_STARTS = 32  # for a user's function
-_WORK = 1.5e8  # entries of Jacobians, after which no further round of hops begins
+_WORK = 2.5e8  # entries of Jacobians, after which no further round of hops begins
+_WORK_OF_STARTS = 750_000  # the number of starts times the entries of one Jacobian
 _OVERHEAD = 4000  # what else an evaluation costs, in such entries
 _POLISHED = 8  # the default of the option
 _PARENTS = 8  # the number of optima from which hops start
@@ -108,8 +109,8 @@ class _Multistart:
         self._leader = self._searches[0].advance(30, _ROUGH)
         cost = problem.size * len(self._coarse.margins(self._leader.x)) + _OVERHEAD
         self._last_evaluation = problem.control.evaluations + _WORK / cost
-        usual = _COSTLY_STARTS if problem.function.costly else int(np.clip(_WORK / cost / 200, 24, _STARTS))
-        self._count = starts or usual
+        affordable = int(np.clip(_WORK_OF_STARTS / cost, _FEWEST_STARTS, _STARTS))
+        self._count = starts or (_COSTLY_STARTS if problem.function.costly else affordable)
         self._ends = self._distinct(self._descend_from_starts())
         self._earlier_ends: list[Iterates] = []  # the latest first
 
