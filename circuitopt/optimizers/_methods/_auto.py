@@ -30,7 +30,7 @@ from circuitopt.optimizers._methods._scalar_auto import search_scalar
 _ROUNDS = ((1.0, 0.5, 14), (0.5, 0.5, 14), (0.25, 0.25, 20))
 _FEWEST_STARTS, _STARTS = 24, 64  # for the largest problems and for small ones, unless the number is given
 _COSTLY_STARTS = 32  # for a user's function
-_WORK = 2.5e8  # entries of Jacobians, after which no further round of hops begins
+_WORK = 1.5e8  # entries of Jacobians, after which no further round of hops begins
 _WORK_OF_STARTS = 750_000  # the number of starts times the entries of one Jacobian
 _OVERHEAD = 4000  # what else an evaluation costs, in such entries
 _POLISHED = 8  # the default of the option
