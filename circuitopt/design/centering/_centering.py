@@ -9,6 +9,7 @@ through each step together. They are judged on fixed sets of samples (simulated 
    candidates by a `YieldGuide`, and step 2 ranks them.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -43,10 +44,11 @@ _STEPS, _ROUGH_STEPS = (
     8,
 )  # toward the optimum of the smoothed yield: in all, and between checks of the gain
 _LEADERS = 24  # standard designs that are kept from before their search
+_RIVALS = 3  # leaders of each round of that search that get the final samples, at full effort
 _STARTS = 12  # centered designs from which that search sets out
 # The least gain in a round of it: a share of the failures, or of the passes if fewer, within these bounds.
 _RELATIVE_GAIN, _LEAST_GAIN, _GAIN = 0.125, 0.0001, 0.002
-_WORTH_FULL_PATIENCE = 0.003  # the yield still to win, from which on it has its full patience
+_WORTH_FULL_PATIENCE = 0.002  # the yield still to win, from which on it has its full patience
 _WORTH_MORE_WORK = 0.05  # and that for which it may do twice its usual work
 _CLEAR = 0.1  # spreads by which all the final samples must pass, for no search to have more to gain
 _PAIR_PAYS = 0.005  # the least gain in yield for which a part is replaced by a pair
@@ -245,13 +247,15 @@ class Centering:
         starts = np.vstack([basins[:1], basins[:6], self.best[:1], basins[6:], self.best[1:2]])
         rounds = self._discrete_search.improve(guide, starts, self._successive_halving, self._random)
         most = affordable_rounds(problem, np.size(problem.function.scales))
-        reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]))
+        reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]), -1)
         given, idle = self.best, 0
         for taken, (points, _) in enumerate(rounds, 1):
-            found = self._yields(points[:1])[0]
+            # The samples that chose the leaders overrate them, so the largest set decides among the first few.
+            yields = self._yields(points[: math.ceil(_RIVALS * self.effort)], -1)
+            found, winner = yields.max(), points[yields.argmax()]
             notable = np.clip(_RELATIVE_GAIN * min(reached, 1 - reached), _LEAST_GAIN, _GAIN)
             idle = 0 if found > reached + notable else idle + 1
-            self.best = np.vstack([points, given] if found > reached else [self.best[0], points, given])
+            self.best = np.vstack([winner if found > reached else self.best[0], points, given])
             reached = max(found, reached)
             # The centered design is only a local optimum, so some of the rest may be won too.
             to_win = max(attainable - reached, (1 - reached) / 4)
@@ -266,9 +270,9 @@ class Centering:
             self.best = self._leaders(self.best, len(self.best), 0.0)
         self._focus(self.best[0])
 
-    def _yields(self, points: Floats) -> Floats:
-        """Return each design's smoothed yield; 0 if it fails nominally."""
-        odds = -self._scores(-2, points)
+    def _yields(self, points: Floats, stage: int = -2) -> Floats:
+        """Return each design's smoothed yield on the samples of `stage`; 0 if it fails nominally."""
+        odds = -self._scores(stage, points)
         return np.where(self._meets(points), (1 + np.tanh(odds / 2)) / 2, 0.0)
 
     def pairing_benefit(self, points: Floats) -> Floats:

@@ -27,7 +27,7 @@ _PATIENCE = 6  # steps without gain after which a walker is put elsewhere, or on
 _CLIMBS = 4  # the most times in a round that the leaders' own neighbours are scored
 _AROUND = 32  # neighbours that are scored each time
 _AFRESH = 0.25  # the chance that it is put at a start, and not at the best point still to be visited
-_LEAST_DISTRUST, _MOST_DISTRUST = 0.1, 1.2  # the second-order term that a model assumes, over its slopes
+_LEAST_DISTRUST, _MOST_DISTRUST = 0.03, 0.6  # the second-order term that a model assumes, over its slopes
 _SETBACK = 0.1  # the relative rise of a walker's cost after which it distrusts its model more
 _WARIER, _BOLDER, _MOST_WARY = (
     2.0,

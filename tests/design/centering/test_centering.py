@@ -15,11 +15,11 @@ def window(low, high, **parts):
 
 
 # The least yields that the search reaches over many seeds. With 100,000 units, three standard errors are 0.5
-# points at a yield of 48 %, and 0.05 points at 99.7 %.
+# points at a yield of 48 %, and 0.04 points at 99.85 %.
 @pytest.mark.parametrize(
     ("name", "reached", "seed"),
     [
-        *(("coupled-bandpass", 0.997, seed) for seed in range(3)),
+        *(("coupled-bandpass", 0.9985, seed) for seed in range(3)),
         *(("elliptic-lowpass", 0.475, seed) for seed in range(2)),
         ("sallen-key", 0.997, 0),
         ("highpass", 0.955, 0),
