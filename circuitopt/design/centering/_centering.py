@@ -250,7 +250,7 @@ class Centering:
         reached, attainable = self._yields(np.vstack([self.best[0], centered[0]]), -1)
         given, idle = self.best, 0
         for taken, (points, _) in enumerate(rounds, 1):
-            # The samples that chose the leaders overrate them, so the largest set decides among the first few.
+            # The samples that chose the leaders overrate them, so the largest set judges the first few.
             yields = self._yields(points[: math.ceil(_RIVALS * self.effort)], -1)
             found, winner = yields.max(), points[yields.argmax()]
             notable = np.clip(_RELATIVE_GAIN * min(reached, 1 - reached), _LEAST_GAIN, _GAIN)

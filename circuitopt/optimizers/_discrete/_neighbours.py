@@ -8,6 +8,7 @@ lattices need not be evenly spaced.
 All that the kernel uses is in this file, because Numba's cache notices edits to this file alone.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -19,13 +20,16 @@ _LOVASZ = 0.9  # the parameter of the reduction; nearer to 1 gives shorter vecto
 _MOST_SWAPS = 50  # times the square of the dimension, which rounding errors might otherwise exceed
 _PAIRS = 2  # moves that are sums of two basis vectors, for each variable
 
-# Only the kernel calls these, and wrappers for Python would take long to compile.
-_helper: Any = numba.njit(
-    error_model="numpy",
-    fastmath={"reassoc", "contract", "nsz"},
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
+
+def _helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function for the kernel alone, since its wrappers for Python would take long to compile."""
+    options = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "fastmath": {"reassoc", "contract", "nsz"},
+    }
+    jitted: Callable[..., Any] = numba.njit(error_model="numpy", **options)(function)
+    return jitted
 
 
 @_helper
