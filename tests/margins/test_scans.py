@@ -129,6 +129,21 @@ def test_a_fixed_reference_is_taken_off_each_unit(measure, bound):
     np.testing.assert_allclose(found, uncompiled(model, grids, inputs), rtol=0, atol=bound)
 
 
+@pytest.mark.parametrize(
+    "card",
+    [
+        "T1 a 0 out 0 z0=70 td={unif(25n, 0.1)}",
+        "E1 out 0 laplace {v(a)} {exp(-s*unif(1n, 0.1))/(1+s*unif(10n, 0.1))}",
+        "E1 out 0 laplace {v(a)} {1/(1+sqrt(s*unif(10n, 0.1)))}",
+    ],
+)
+def test_a_function_of_both_unit_and_frequency_is_left_to_the_stored_responses(card):
+    model = model_of(["RS in a 50", card, "C1 a 0 10p", "RL out 0 100"], limits_on((1e6, 2e7)), "1%")
+    grids, inputs = grids_of(model), units_of(model)
+    found = LeastMargins(model, grids).evaluate(inputs, long_run=True).margins
+    np.testing.assert_allclose(found, uncompiled(model, grids, inputs), rtol=0, atol=BOUND_DB)
+
+
 def test_each_band_gets_the_method_that_serves_it():
     model = band_pass(6, 1e-4)
     least_margins = LeastMargins(model, grids_of(model))

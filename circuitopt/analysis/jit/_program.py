@@ -104,7 +104,8 @@ class SweepProgram:
     """The instructions for several `sweeps` of one tape, which share what depends on the sample alone.
 
     No value of a single lane is stored, so a sweep needs no memory beyond the processor's registers. `shown`
-    are further references that depend on the sample alone. `inputs` is as for a `Program`.
+    are further references that depend on the sample alone. `inputs` is as for a `Program`. A sweep reads
+    no input for each lane, so none can be run if the tape needs one, as a line's varying delay does.
     """
 
     def __init__(self, tape: Tape, sweeps: Sequence[TapeSweep], shown: Sequence[int]) -> None:
@@ -120,7 +121,7 @@ class SweepProgram:
         self._by_sample = Routine(steps, fused, stored, given[PER_SAMPLE], True)
         self._by_frequency = Routine(steps, fused, early[PER_FREQUENCY], given[PER_FREQUENCY])
         self._sweeps = []
-        for carried, results, rows in sweeps:
+        for carried, results, rows in () if self.inputs[PER_LANE] else sweeps:
             loaded = {"column": early[PER_SAMPLE], "row": [*early[PER_FREQUENCY], *rows]}
             self._sweeps.append(Routine(steps, fused, results, loaded, carried=carried))
 
@@ -140,9 +141,8 @@ class SweepProgram:
         The first is good only until this thread's next call.
         """
         table = self._by_sample.run(samples, NO_ROWS, NO_LANES, reuse=True)[:, 0]
-        return table[: self._handed_on], np.fmax.reduce(table, axis=1)[
-            self._shown
-        ] if self._shown else np.empty(0)
+        largest = np.fmax.reduce(table, axis=1)[self._shown] if self._shown else np.empty(0)
+        return table[: self._handed_on], largest
 
     def sweep(self, number: int, by_sample: Floats, rows: Floats) -> Floats:
         """Return a sweep's results [result, sample]. `rows` has `by_frequency` above the sweep's own rows."""
