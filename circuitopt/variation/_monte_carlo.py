@@ -24,7 +24,9 @@ from circuitopt.runtime._workers import Workers
 from circuitopt.variation._pieces import in_pieces
 
 BLOCK = 2048
-_QUICK_JOB = 4 * BLOCK  # units that are judged at once if they are quick, so that Python's share is small
+_QUICK_BLOCKS = 16  # the most that are judged at once, so that threads seldom wait for the interpreter
+_JOB_INPUTS = 2**21  # the most numbers in the inputs of such a job
+_FEWEST_JOBS = 8  # into which a run is split before its jobs grow
 _LONG_RUN = 50_000  # units times conditions, from which it pays to derive polynomials for them
 _QUICK_WORK = 50_000  # frequencies times parts, up to which a unit is quick
 _CONFIDENCE = 0.95
@@ -251,13 +253,14 @@ class MonteCarloSampler:
         self.near_instability = self.model.stability.can_oscillate
         self.least_stable = np.outer([-1.0, 1.0], np.ones(len(self.model.variation.random_variables)))
 
-    @property
-    def job_size(self) -> int:
-        """The number of units that a worker takes at once, however many workers there are."""
+    def job_size(self, samples: int) -> int:
+        """Return how many of a run's `samples` a worker takes at once, however many workers there are."""
         work = self.sample_margins.points * len(self.model.parametric.circuit.elements)
         needs_poles = not self._has_cheap_test and self.near_instability
-        is_quick = work <= _QUICK_WORK and not self.model.bias and not needs_poles
-        return _QUICK_JOB if is_quick else BLOCK
+        if work > _QUICK_WORK or self.model.bias or needs_poles:
+            return BLOCK
+        fitting = _JOB_INPUTS // (len(self.model.keys) * len(self.model.conditions))
+        return BLOCK * int(np.clip(min(fitting, samples // _FEWEST_JOBS) // BLOCK, 1, _QUICK_BLOCKS))
 
     def __call__(self, job: tuple[int, int], long_run: bool = False) -> Tally:
         """Count one piece of `blocks`. This is the job that workers share."""
@@ -288,7 +291,7 @@ def monte_carlo(sampler: MonteCarloSampler, samples: int, workers: Workers, cont
     total = reduce(Tally.joined, in_pieces(partial(sampler.tally, long_run=long_run), first, control))
     if total.samples < len(first):
         return total
-    jobs = blocks(samples, 1, sampler.job_size)
+    jobs = blocks(samples, 1, sampler.job_size(samples))
     with control.stage("estimating yield"):
         for more in workers.map(partial(sampler, long_run=long_run), jobs, lambda: control.allow(0)):
             total = total.joined(more)
