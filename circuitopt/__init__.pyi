@@ -49,7 +49,7 @@ from .studies._starter import starter_mask as starter_mask
 from .studies._step_response import StepResponse as StepResponse
 from .studies._transfer import TransferFunction as TransferFunction
 from .studies._transfer import transfer as transfer
-from .synthesis._synthesize import SynthesisResult as SynthesisResult
+from .synthesis._result import SynthesisResult as SynthesisResult
 from .synthesis._synthesize import synthesize as synthesize
 from .tuner._tuner import Tuner as Tuner
 from .tuner._tuner import tune as tune

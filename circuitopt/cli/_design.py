@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import click
 
 import circuitopt as co
-from circuitopt._util._destinations import MASK, REPORT, TABLE
+from circuitopt._util._destinations import MASK
 from circuitopt.cli import _options as options
 from circuitopt.cli._console import INTERRUPTED, MISSED, progress_shown, say
 from circuitopt.cli._job import Job
@@ -40,17 +39,7 @@ def _job(flags: dict[str, Any]) -> Job:
             replaceable,
             lambda result: write_companions(result.circuit, path),
         )
-    if report := flags.pop("report"):
-        from circuitopt.report.html._page import page_bytes
-        from circuitopt.report.tables._provenance import hashes_of
-
-        command = shlex.join(["circuitopt", *click.get_current_context().meta["arguments"]])
-        hashes = hashes_of(job.inputs)  # now, since -o may replace the netlist
-        job.will_write(report, REPORT, lambda result: page_bytes(result, command, hashes))
-    if bom := flags.pop("bom"):
-        from circuitopt.report.files._bom import bom_bytes
-
-        job.will_write(bom, TABLE, bom_bytes)
+    job.will_report(flags.pop("report"), flags.pop("bom"))
     return job
 
 
@@ -83,12 +72,7 @@ def conclude(job: CommandOutputs, result: co.CheckResult, min_yield: float | Non
 
 
 _input_flags = options.together(options.netlist, options.mask)
-_output_flags = options.together(
-    options.engine,
-    options.json_and_plot,
-    options.file_option("--report", help="Save a report as one HTML file."),
-    options.file_option("--bom", help="Save the parts list as CSV."),
-)
+_output_flags = options.together(options.engine, options.json_and_plot, options.report_and_bom)
 _search_flags = options.together(options.output, options.continuous)
 _minimize_flag = click.option(
     "--minimize",

@@ -91,6 +91,10 @@ mask = click.option("--spec", type=FILE, required=True, metavar="MASK", help="Th
 optional_mask = file_option("--spec", metavar="MASK", help="A mask, for its ports and real parts.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 json_and_plot = together(as_json, file_option("--plot", help="Save a plot as PNG, SVG or PDF."))
+report_and_bom = together(
+    file_option("--report", help="Save a report as one HTML file."),
+    file_option("--bom", help="Save the parts list as CSV."),
+)
 output = file_option("-o", "--output", help="Where to write the result.")
 csv = file_option("--csv", help="Save the numbers as CSV.")
 engine = click.option(
@@ -109,10 +113,12 @@ sweep = together(
 continuous = click.option("--continuous", is_flag=True, help="Ignore series and stock.")
 seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="[default: 0]")
 time_limit = click.option("--time-limit", type=SECONDS, help="Stop and deliver the best so far.")
+samples = click.option("--samples", type=COUNT, help="Units for the reported yield.  [default: 10000]")
+jobs = click.option("--jobs", type=COUNT, help="Threads.  [default: all cores]")
 sampling = together(
-    click.option("--samples", type=COUNT, help="Units for the reported yield.  [default: 10000]"),
+    samples,
     seed,
-    click.option("--jobs", type=COUNT, help="Threads.  [default: all cores]"),
+    jobs,
     click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to share the work with."),
     time_limit,
     click.option("--min-yield", type=FRACTION, help="Exit with 1 below this yield, such as 99%."),

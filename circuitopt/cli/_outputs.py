@@ -1,15 +1,19 @@
 """The outputs of a command. Their names are checked before any work starts, and the design is saved first."""
 
 import json
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import click
 
 from circuitopt._util._destinations import (
     KICAD_SCHEMATIC,
     LTSPICE_SCHEMATIC,
     MASK,
     NETLIST,
+    REPORT,
     TABLE,
     FileKind,
     check_destination,
@@ -52,6 +56,20 @@ class CommandOutputs:
 
             kind = image_format(path)
             self.will_write(path, None, lambda result: image_bytes(draw(result), kind))
+
+    def will_report(self, report: Path | None, bom: Path | None) -> None:
+        """Plan a design's report and its bill of materials, each unless its path is None."""
+        if report:
+            from circuitopt.report.html._page import page_bytes
+            from circuitopt.report.tables._provenance import hashes_of
+
+            command = shlex.join(["circuitopt", *click.get_current_context().meta["arguments"]])
+            hashes = hashes_of(self.inputs)  # now, since -o may replace the netlist
+            self.will_write(report, REPORT, lambda result: page_bytes(result, command, hashes))
+        if bom:
+            from circuitopt.report.files._bom import bom_bytes
+
+            self.will_write(bom, TABLE, bom_bytes)
 
     def will_write(
         self,

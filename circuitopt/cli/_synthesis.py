@@ -1,4 +1,4 @@
-"""The command `synthesize`, which designs a ladder from a mask alone."""
+"""The command `synthesize`, which designs a circuit from a mask alone."""
 
 from pathlib import Path
 from typing import Any
@@ -26,20 +26,28 @@ _OHMS = options.Parsed("OHMS", lambda text: parse_quantity(text, "Ω"))
 @click.option(
     "--order", type=int, metavar="N", help="Of the low-pass prototype.  [default: the least that does]"
 )
-@click.option("--form", metavar="NAME", help="shunt-first, series-first or coupled.")
+@click.option(
+    "--form",
+    metavar="NAME",
+    help="ladder (or shunt-first, series-first, coupled), active (or sallen-key, mfb), or match.  "
+    "[default: the mask decides]",
+)
 @click.option("--source", type=_OHMS, help="For a first port named as a resistor.  [default: 50]")
 @click.option("--load", type=_OHMS, help="For a second port named as a resistor.  [default: 50]")
 @options.continuous
 @click.option(
-    "--min-yield", type=options.FRACTION, help="Grow the ladder until it has this yield, such as 95%."
+    "--min-yield", type=options.FRACTION, help="Grow the circuit until it has this yield, such as 95%."
 )
+@options.samples
 @options.seed
+@options.jobs
 @options.time_limit
 @options.json_and_plot
+@options.report_and_bom
 def synthesize(spec: Path, output: Path | None, as_json: bool, plot: Path | None, **flags: Any) -> None:
-    """The smallest LC ladder that meets a mask, written to MASK.net.
+    """The smallest ladder, active filter or match for a mask.
 
-    With -o FILE.asc or -o FILE.kicad_sch it is drawn as a schematic.
+    It is written to MASK.net. With -o FILE.asc or -o FILE.kicad_sch it is drawn as a schematic.
     """
     from circuitopt._formats import format_of, netlist_bytes
     from circuitopt.model._input_files import input_files
@@ -56,6 +64,7 @@ def synthesize(spec: Path, output: Path | None, as_json: bool, plot: Path | None
         return with_checksum(written) if kind == NETLIST else written  # a drawing is never the default
 
     outputs.will_write(path, kind, content)
+    outputs.will_report(flags.pop("report"), flags.pop("bom"))
     with progress_shown() as progress:
         result = co.synthesize(mask, progress=progress, **options.given(**flags))
     conclude(outputs, result, flags["min_yield"])

@@ -28,11 +28,12 @@ from circuitopt.report.plots._response_view import views
 from circuitopt.report.plots._schematic import sheets
 from circuitopt.report.plots._step_view import step_views
 from circuitopt.report.plots._yield_causes import Chart
-from circuitopt.report.tables import _design, _operating_point
+from circuitopt.report.tables import _design, _operating_point, _synthesis
 from circuitopt.report.tables._mask import mask_table, states_table
 from circuitopt.report.tables._provenance import Hashes, hashes_behind, provenance
 from circuitopt.report.tables._text import Block, TextTable, percent
 from circuitopt.studies._operating_point import operating_point
+from circuitopt.synthesis._result import SynthesisResult
 from circuitopt.variation._monte_carlo import YieldEstimate
 from circuitopt.variation._yield import ProductionResult
 
@@ -121,6 +122,8 @@ def _sections(result: CheckResult) -> Iterator[Section]:
     yield Section(
         "Operating point", _bias_tables(result), lead="For the nominal design, as its netlist stands."
     )
+    if isinstance(result, SynthesisResult):
+        yield Section("The design", [*_synthesis.description(result), [_synthesis.larger_line(result)]])
     yield Section("Why the mask is missed", _design.obstacles(result))
     yield Section("Before and after", [_design.stages(result)])
     yield Section("Other designs", [_design.alternatives(result)])

@@ -1,39 +1,68 @@
-"""The result of `synthesize`, as text and JSON."""
+"""The result of `synthesize`, as text and JSON.
 
+A form whose result extends `SynthesisResult` has its new fields in the JSON as they are, and gives its own
+tables through `description`.
+"""
+
+import dataclasses
 from typing import Any
 
 from circuitopt.report.tables import _design
 from circuitopt.report.tables._json import attributes
-from circuitopt.report.tables._text import Block, TextTable, signed
-from circuitopt.synthesis._synthesize import SynthesisResult
+from circuitopt.report.tables._text import Block, TextTable, percent, signed
+from circuitopt.synthesis._result import SynthesisResult
 from circuitopt.units import format_quantity
+from circuitopt.variation._yield import ProductionResult
 
 
 def fields(result: SynthesisResult) -> dict[str, Any]:
-    """Return the JSON fields of `check`, and those that describe the ladder."""
-    names = "kind family order form refined source load values runners_up stopped"
-    return _design.fields(result) | attributes(result, f"{names} yield_" if result.yield_ else names)
+    """Return the JSON fields of `check`, the yield, and those that describe the circuit."""
+    inherited = {each.name for each in dataclasses.fields(ProductionResult)}
+    names = [each.name for each in dataclasses.fields(result) if each.name not in inherited]
+    return _design.fields(result) | attributes(result, " ".join(n for n in names if not n.startswith("_")))
 
 
 def blocks(result: SynthesisResult) -> list[Block]:
-    """Return the ladder's parts, the runners-up, and the verdict."""
+    """Return the description of the circuit, the verdict, and what a larger circuit would yield."""
+    return [*description(result), *_design.blocks(result), [larger_line(result)]]
+
+
+def description(result: SynthesisResult) -> list[Block]:
+    """Say what was built and why, with its parts and the runners-up."""
+    return [[result.why_form], *_ladder(result, _parts(result))]
+
+
+def larger_line(result: SynthesisResult) -> str:
+    """Say what a larger circuit would yield, and which flag asks for it."""
+    if not (larger := result.larger):
+        return ""
+    size = f"{larger.part_count} parts"
+    if larger.opamps:
+        size = f"{larger.opamps} op-amp{'s' if larger.opamps > 1 else ''} and {size}"
+    flag = f"--min-yield {100 * larger.min_yield:.0f}%"
+    return f"Another design, with {size}, has a yield of {percent(larger.yield_)}. {flag} delivers it."
+
+
+def _parts(result: SynthesisResult) -> Block:
+    """Tabulate the new parts, with their nodes and values."""
+    rows = []
+    for element in result.circuit.elements:
+        if value := result.values.get(element.name):
+            unit = result.circuit.quantity(element.name).unit
+            rows.append([element.name, " ".join(element.nodes), format_quantity(value, unit, 5)])
+    return TextTable(["part", "between", "value"], rows, labels=2)
+
+
+def _ladder(result: SynthesisResult, parts: Block) -> list[Block]:
+    """Describe a ladder, around the table of its `parts`."""
     source, load = (format_quantity(ohms, "Ω") for ohms in (result.source, result.load))
     heading = [
         f"{result.circuit.title}, from {source} to {load}.",
         "The optimizer has moved the values from the prototype's." if result.refined else "",
     ]
-    parts = []
-    for element in result.circuit.elements:
-        if value := result.values.get(element.name):
-            unit = result.circuit.quantity(element.name).unit
-            parts.append([element.name, " ".join(element.nodes), format_quantity(value, unit, 5)])
     others = [
         [c.family, c.form, str(c.order), str(c.part_count), str(c.inductor_count), signed(c.margin)]
         for c in result.runners_up
     ]
-    return [
-        heading,
-        TextTable(["part", "between", "value"], parts, labels=2),
-        TextTable(["runner-up", "form", "order", "parts", "inductors", "margin"], others, labels=2),
-        *_design.blocks(result),
-    ]
+    header = ["runner-up", "form", "order", "parts", "inductors", "margin"]
+    return [heading, parts, TextTable(header, others, labels=2)]

@@ -27,6 +27,7 @@ from circuitopt.requirements._requirement import Profile, Requirement
 from circuitopt.runtime._run_control import RunControl
 from circuitopt.spec._measures import parse_measure
 from circuitopt.spec._spec import Objective, PartRule, Spec
+from circuitopt.synthesis._form import CircuitDraft
 from circuitopt.synthesis._terminations import Terminations
 from circuitopt.synthesis.approximation._approximator import Approximation
 from circuitopt.synthesis.approximation._attenuation import AttenuationSpec, loss_of
@@ -46,15 +47,11 @@ _HOPELESS = math.log(3)
 _REACTANCES = (1.5, 1.0, 2.2, 0.68, 3.3, 0.47, 4.7, 0.33, 6.8, 0.2, 10.0, 0.1, 20.0)
 
 
-@dataclass(frozen=True, eq=False)
-class LadderTrial:
-    """A ladder that has been built, with its check against the mask."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LadderTrial(CircuitDraft):
+    """A ladder that has been built. Its `score` is the least margin under the balanced weights."""
 
     plan: LadderPlan
-    checked: CheckResult
-    score: float  # the least margin under the balanced weights
-    refined: bool  # whether the values have left the family's prototype
-    loose_spec: Spec  # the mask, with every part of this ladder free to move
     misfit: str = ""  # a part that the prototype wants outside its range
 
 
@@ -94,7 +91,7 @@ class LadderBuilder:
         values = _positive(exact)
         if keep_prototype and values != exact:
             return None
-        model, loose_spec = self._model(plan, arms, values)
+        model, free_spec = self._model(plan, arms, values)
         excess = _range_excess(model, values)
 
         def evaluated(design: Floats, refined: bool) -> LadderTrial:
@@ -103,7 +100,15 @@ class LadderBuilder:
             written = {name: circuit.values[name] for name in values}
             checked = evaluate_design(self._circuit(plan, arms, written), self.spec, None)
             misfit = _misfit(model, values, excess)
-            return LadderTrial(plan, checked, self.score(checked), refined, loose_spec, misfit)
+            return LadderTrial(
+                checked=checked,
+                free_spec=free_spec,
+                score=self.score(checked),
+                part_count=plan.parts,
+                refined=refined,
+                plan=plan,
+                misfit=misfit,
+            )
 
         is_altered = values != exact or bool(excess.max() > 1e-6)
         trial = evaluated(model.start, is_altered)
@@ -183,15 +188,15 @@ class LadderBuilder:
         ends = [rule.key for rule in self.spec.parts if rule.key.lower() in termination_keys(ports)]
         held = [PartRule(key, fixed=True, origins={"fixed": origins["range"]}) for key in ends]
         loss_limits = _loss_limits(self.spec, self.terminations, self.attenuation)
-        loose_spec = replace(
+        free_spec = replace(
             self.spec,
             ports=ports,
             parts=(*free, *self.spec.parts, *held),
             requirements=(*self.spec.requirements, *loss_limits),
             objective=Objective(),
         )
-        balanced = replace(loose_spec, requirements=(*self.attenuation.balanced, *loss_limits))
-        return Model(circuit, balanced, "standard"), loose_spec
+        balanced = replace(free_spec, requirements=(*self.attenuation.balanced, *loss_limits))
+        return Model(circuit, balanced, "standard"), free_spec
 
 
 class _PrototypeObjective(ObjectiveFunction):

@@ -12,7 +12,6 @@ from circuitopt.synthesis.ladder._prototype import Prototype, PrototypeArm
 
 FAMILIES = ("chebyshev", "elliptic", "butterworth", "inverse-chebyshev", "bessel")  # as ties are broken
 ALL_POLE = ("chebyshev", "butterworth", "bessel")
-FORMS = ("shunt-first", "series-first", "coupled")
 HIGHEST_ORDER = 21
 _WIDEST_COUPLED = 0.7  # of the centre frequency
 

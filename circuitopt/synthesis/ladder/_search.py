@@ -7,7 +7,7 @@ higher orders stop helping.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from circuitopt.errors import SpecError
@@ -23,48 +23,30 @@ _RUNNERS_UP = 4
 _TRIES_FOR_RUNNERS_UP = 6
 _PATIENCE = 3  # orders that bring no better margin, before a kind of ladder is given up
 _MOST_BUILT = 60  # of each kind
-# The most ladders that are given standard values, which is the slow step.
-_MOST_FINISHED = 10
 # If the mask's `parts` are refused for this many ladders and suit none, the error is the mask's.
 _MOST_REFUSED = 30
 
 
 @dataclass
 class LadderSearch:
-    """One search, with the ladders that it has built so far.
-
-    `finish` gives a ladder its standard values, and tells whether it is then good enough.
-    """
+    """One search, with the plans that it has built so far."""
 
     spec: Spec
     terminations: Terminations
     attenuation: AttenuationSpec
     builder: LadderBuilder
     keep_prototype: bool  # whether the values must stay those of the family's prototype
-    finish: Callable[[LadderTrial], tuple[LadderTrial, bool]]
-    winner: LadderTrial | None = None
-    runners_up: list[LadderTrial] = field(default_factory=list)
-    unfinished: list[LadderTrial] = field(default_factory=list)  # met the mask with continuous values only
-    misses: list[LadderTrial] = field(default_factory=list)
     refusals: list[SpecError] = field(default_factory=list)
     _known: dict[object, list[Approximation]] = field(default_factory=dict)
+    _tried: set[LadderPlan] = field(default_factory=set)
 
-    def run(self, plans: list[LadderPlan]) -> None:
-        """Try the plans in order, and leave the outcome in `winner` and the lists beside it."""
+    def trials(self, plans: list[LadderPlan]) -> Iterator[LadderTrial]:
+        """Yield the ladders that are worth trying, or if there is none the one that comes nearest."""
         for trial in self._trials(plans):
-            if not trial.checked.meets_spec:
-                self.misses.append(trial)
-                continue
-            finished, is_enough = self.finish(trial)
-            if is_enough:
-                self.winner = finished
-                self._find_runners_up(plans, finished.plan)
-                return
-            self.unfinished.append(finished)
-            if len(self.unfinished) == _MOST_FINISHED:
-                return
-        if not self.misses and not self.unfinished:
-            self._build_nearest(plans)
+            self._tried.add(trial.plan)
+            yield trial
+        if not self._tried:
+            yield from self._nearest(plans)
 
     def _trials(self, plans: list[LadderPlan]) -> Iterator[LadderTrial]:
         """Build and yield the ladders that are worth trying."""
@@ -140,35 +122,33 @@ class LadderSearch:
             return self.builder.build(plan, self._approximations(plan), not self._is_fitted_freely(plan))
         except SpecError as error:  # an entry under `parts` may name what only a larger ladder has
             self.refusals.append(error)
-            if len(self.refusals) > _MOST_REFUSED and not (self.winner or self.misses or self.unfinished):
+            if len(self.refusals) > _MOST_REFUSED and not self._tried:
                 raise self.refusals[0] from None
             return None
 
-    def _find_runners_up(self, plans: list[LadderPlan], chosen: LadderPlan) -> None:
+    def runners_up(self, plans: list[LadderPlan], chosen: LadderPlan) -> Iterator[LadderTrial]:
         """Build the smallest ladder of each other family and form whose prototype meets the mask."""
         seen = {(chosen.family, chosen.form)}
-        tried = {trial.plan for trial in (*self.misses, *self.unfinished)}
         left = _TRIES_FOR_RUNNERS_UP
         for plan in plans:
-            if not left or len(self.runners_up) == _RUNNERS_UP:
+            if not left or len(seen) > _RUNNERS_UP:
                 break
             if plan.parts > 2 * chosen.parts + 2:
                 continue
             if plan.family == "bessel" and self.attenuation.is_complete and not self.keep_prototype:
                 continue  # it has nothing to offer but its delay
-            is_new = (plan.family, plan.form) not in seen and plan not in tried
+            is_new = (plan.family, plan.form) not in seen and plan not in self._tried
             if not is_new or self._approximations(plan)[0].headroom <= 0:
                 continue
             left -= 1
             if (trial := self._build(plan)) and trial.checked.meets_spec:
                 seen.add((plan.family, plan.form))
-                self.runners_up.append(trial)
+                yield trial
 
-    def _build_nearest(self, plans: list[LadderPlan]) -> None:
+    def _nearest(self, plans: list[LadderPlan]) -> Iterator[LadderTrial]:
         """Build the best of the plans when none was promising, to show what it misses."""
         sharp = [plan for plan in plans if self.keep_prototype or self._is_fitted_freely(plan)]
         sharp.sort(key=lambda plan: -round(self._approximations(plan)[0].headroom))
         if trial := next(filter(None, map(self._build, sharp[:8])), None):
-            finished, is_enough = self.finish(trial) if trial.checked.meets_spec else (trial, False)
-            self.winner = finished if is_enough else None
-            self.misses.append(finished)
+            self._tried.add(trial.plan)
+            yield trial
