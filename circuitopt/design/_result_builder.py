@@ -11,6 +11,7 @@ from circuitopt._util._listing import listed
 from circuitopt.design._obstacles import Obstacles
 from circuitopt.design._range_ends import at_range_ends
 from circuitopt.margins._check import CheckResult, RequirementMargin, check_fields, evaluate_design, model_of
+from circuitopt.margins._frequency_grids import starting_grid
 from circuitopt.margins._objective import MaskObjective, make_problem
 from circuitopt.margins._tightest import tightest
 from circuitopt.model._model import Model
@@ -170,13 +171,29 @@ class ResultBuilder:
 
     def stage(self, name: str, design: CheckResult, tally: Tally | None = None) -> Stage:
         """Describe a design as a `Stage`. Its yield is estimated, unless `tally` gives it."""
-        if tally is None and model_of(design).variation.random_variables:
-            sampler = MonteCarloSampler(model_of(design), self.seed)
-            tally = self.tally(sampler, min(self.samples, _MOST_FOR_A_STAGE), self._workers.here())
+        estimate = tally.estimate.estimate if tally else self._yield_on_the_way(design)
         values = as_judged(design.circuit, design.spec).values
         named = (name + suffix for name in self.model.design_space.reported for suffix in ("", SUFFIX))
         found = {name: values[name] for name in named if name in values}
-        return Stage(name, design.margin, tally.estimate.estimate if tally else None, found, tightest(design))
+        return Stage(name, design.margin, estimate, found, tightest(design))
+
+    def _yield_on_the_way(self, design: CheckResult) -> float | None:
+        """Estimate the yield of a design that is only shown, or return None if nothing has a tolerance."""
+        model, samples = model_of(design), min(self.samples, _MOST_FOR_A_STAGE)
+        if not model.variation.random_variables:
+            return None
+        sampler = MonteCarloSampler(model, self.seed)
+        # A rough start can be slow to judge in full, but its units mostly fail just where it does.
+        missed = {
+            number: np.union1d(starting_grid(model, requirement), found.at_hz)
+            for number, (requirement, found) in enumerate(
+                zip(model.spec.requirements, design.requirements, strict=True)
+            )
+            if found.margin < 0 and requirement.band and not requirement.figures
+        }
+        if missed and not model.bias and sampler.all_fail(missed, samples):
+            return 0.0
+        return self.tally(sampler, samples, self._workers.here()).estimate.estimate
 
     def fields(self, designs: Mapping[str, CheckResult], notes: Sequence[str] = ()) -> dict[str, Any]:
         """Return the fields that all design results share, from `designs` named "start" to "chosen"."""

@@ -6,7 +6,7 @@ them, and memory does not grow with their count.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property, partial, reduce
@@ -17,6 +17,7 @@ import numpy as np
 from circuitopt._util._arrays import Flags, Floats, Ints
 from circuitopt.circuit.expr._expr import evaluate
 from circuitopt.margins._frequency_grids import starting_grids
+from circuitopt.margins._least_margins import LeastMargins
 from circuitopt.margins._sample_margins import SampleMargins
 from circuitopt.model._model import Limits, Model
 from circuitopt.runtime._run_control import RunControl
@@ -119,7 +120,10 @@ class MonteCarloSampler:
         self.model, self._seed, self._stream = model, seed, stream
         self.values = model.start if values is None else values
         self.limits = limits or model.limits(self.values[None])
-        self.sample_margins = SampleMargins(model, self.values, self.limits)
+
+    @cached_property
+    def sample_margins(self) -> SampleMargins:
+        return SampleMargins(self.model, self.values, self.limits)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MonteCarloSampler, (self.model, self._seed, self._stream, self.values, self.limits)
@@ -270,6 +274,16 @@ class MonteCarloSampler:
             units = self.sample_inputs(self.deviates(first + number, size))
             table[:, number * BLOCK : number * BLOCK + size] = units.T
         return _counted(self._missed(table.T, long_run))
+
+    def all_fail(self, grids: Mapping[int, Floats], samples: int) -> bool:
+        """Tell whether each of the first `samples` units misses some requirement on its grid in `grids`."""
+        least_margins = LeastMargins(self.model, grids)
+        for number, size in blocks(samples):
+            rows = self.model.conditions.expand(self.sample_inputs(self.deviates(number, size)))
+            margins = least_margins.evaluate(rows, signs_only=True).margins
+            if not (margins < 0).any(axis=0).reshape(size, -1).any(axis=1).all():
+                return False
+        return True
 
     def tally(self, deviates: Floats, long_run: bool = False) -> Tally:
         """Count these samples. `long_run` tells that enough will follow to repay a slower start."""

@@ -157,3 +157,12 @@ def test_a_search_with_no_time_still_delivers_standard_values():
     result = co.optimize(*example("elliptic-lowpass"), time_limit=0, samples=100)
     assert result.stopped == "time limit"
     assert result.values["L2"] == 270e-9
+
+
+@pytest.mark.parametrize("given", ["1.02k", "1.5k"])
+def test_a_start_that_misses_the_mask_shows_the_yield_that_it_has(given):
+    circuit = co.parse_netlist(f"divider\nV1 in 0 AC 1\nR1 in out 1k\nR2 out 0 {given}")
+    level = {"measure": "mag(v(out))", "band": ["1kHz", "2kHz"], "min": 0.4, "max": 0.5}
+    spec = co.make_spec(requirements=[level], parts={"R2": {"series": "E24", "tolerance": "5%"}})
+    below_1k = max(0, (1e3 / circuit.values["R2"] - 0.95) / 0.1)
+    assert co.optimize(circuit, spec).stages[0].yield_ == pytest.approx(below_1k, abs=0.015)
