@@ -37,6 +37,7 @@ from circuitopt.circuit.expr._expr import (
 from circuitopt.circuit.expr._signals import GROUND, Voltage, node_key
 from circuitopt.errors import CircuitOptError, Origin, suggest
 
+OMISSION_COMMENT = "* circuitopt omits:"  # then the parts that a synthesized circuit has no need of
 TEMPERATURE = "temp"  # key of the parameter that holds the deck's temperature in °C, if anything uses it
 SPICE_TEMPERATURE = 27.0  # °C, SPICE's default
 
@@ -125,6 +126,8 @@ class Circuit:
     node_aliases: Mapping[str, str] = field(
         default_factory=dict
     )  # the node for each other name of a drawn net
+    # The lower-case keys of a mask's `parts` that need match nothing, from the deck's `OMISSION_COMMENT`.
+    omitted: frozenset[str] = frozenset()
     board: Board | None = None  # what its schematic holds beyond the elements
     assembly: Assembly | None = None  # set once a mask has left parts out or put models in
 

@@ -85,9 +85,10 @@ def select(entry: PartRule, subjects: dict[str, Subject], protected: Collection[
 def is_left_out(
     entry: PartRule, circuit: Circuit, subjects: dict[str, Subject], protected: Collection[str]
 ) -> bool:
-    """Tell whether an entry is only about parts that are ignored, or that cannot affect the measures."""
+    """Tell whether an entry is only about parts that are ignored, omitted, or cannot affect the measures."""
     key = entry.key.lower()
-    if not circuit.assembly or not any(fits_pattern(name, key) for name in circuit.assembly.left_out):
+    left_out = circuit.assembly.left_out if circuit.assembly else ()
+    if key not in circuit.omitted and not any(fits_pattern(name, key) for name in left_out):
         return False
     present = (name for name, subject in subjects.items() if _matches(key, name, subject))
     return all(name in protected or (is_pattern(key) and _is_passed_over(subjects[name])) for name in present)

@@ -33,6 +33,10 @@ def choose_form(spec: Spec, word: str | None) -> FormChoice:
 
 def make_form(name: str, request: SynthesisRequest) -> CircuitForm[Any]:
     """Import a form, and have it read the request."""
+    if name == "match":
+        from circuitopt.synthesis.matching._form import MatchForm
+
+        return MatchForm(request)
     from circuitopt.synthesis.ladder._form import LadderForm
 
     return LadderForm(request)

@@ -6,13 +6,14 @@ Last come the sweep, the ports and the probes. The circuit keeps the deck as its
 can be written back.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from circuitopt._util import _limits
 from circuitopt._util._files import Document, FilePath, decode, read_document
-from circuitopt.circuit._circuit import Circuit
+from circuitopt.circuit._circuit import OMISSION_COMMENT, Circuit
 from circuitopt.circuit._elements import VALUE, Control, Element, coupled_keys
 from circuitopt.circuit.expr._expr import Number
 from circuitopt.circuit.expr._signals import GROUND, Current
@@ -32,6 +33,7 @@ from circuitopt.netlist.values._scope import Scope
 from circuitopt.netlist.write._writeback import DeckSource
 
 _SHUNT_OPTIONS = {"rshunt": "R", "gshunt": "R", "cshunt": "C"}
+_OMISSION = re.compile(rf"^{re.escape(OMISSION_COMMENT)}(.*)", re.IGNORECASE | re.MULTILINE)
 
 
 def read_deck(path: FilePath, dialect: str | None, library: Sequence[Path] = ()) -> Circuit:
@@ -138,7 +140,10 @@ def read_file(file: File, dialect: str | None) -> Circuit:
     ports = _analyses.numbered_ports(expansion.ports) or _analyses.network_ports(top, cards, elements)
     probes = read_probes(cards, reading.deck.control, elements, len(ports))
     steps = read_steps(top, cards, circuit)
-    return replace(circuit, ports=ports, sweep=sweep, probes=probes, source=source, steps=steps)
+    omitted = frozenset(" ".join(_OMISSION.findall(file.document.text)).lower().split())
+    return replace(
+        circuit, ports=ports, sweep=sweep, probes=probes, source=source, steps=steps, omitted=omitted
+    )
 
 
 def _circuit(expansion: Expansion, title: str) -> Circuit:

@@ -22,7 +22,7 @@ from circuitopt.margins._check import CheckResult, model_of
 from circuitopt.model._input_files import input_files
 from circuitopt.report.files._bom import bom_table, require_design
 from circuitopt.report.html._templates import render
-from circuitopt.report.plots import _response, _step, _yield_causes
+from circuitopt.report.plots import _match, _response, _step, _yield_causes
 from circuitopt.report.plots._figure import WIDTH, image_bytes, new_figure
 from circuitopt.report.plots._response_view import views
 from circuitopt.report.plots._schematic import sheets
@@ -34,6 +34,7 @@ from circuitopt.report.tables._provenance import Hashes, hashes_behind, provenan
 from circuitopt.report.tables._text import Block, TextTable, percent
 from circuitopt.studies._operating_point import operating_point
 from circuitopt.synthesis._result import SynthesisResult
+from circuitopt.synthesis.matching._result import MatchResult
 from circuitopt.variation._monte_carlo import YieldEstimate
 from circuitopt.variation._yield import ProductionResult
 
@@ -114,6 +115,8 @@ def _sections(result: CheckResult) -> Iterator[Section]:
         "Red shading is forbidden. A margin is the distance to the limit, positive when it is met."
         + ("" if _design.needs_units(result) else " The design's margin is the least of weight × margin."),
     )
+    if isinstance(result, MatchResult):
+        yield _smith_charts(result)
     yield Section(
         "Step response",
         pictures=list(_step_responses(result)),
@@ -180,6 +183,16 @@ def _responses(result: CheckResult) -> Iterator[Picture]:
         figure = new_figure(height=_response.height_for(some))
         _response.draw_all(some, figure)
         yield _picture(figure)
+
+
+def _smith_charts(result: MatchResult) -> Section:
+    """Return the section with a match's reflection, before and after."""
+    figure = new_figure(height=_match.ROW_HEIGHT)
+    _match.draw(result, figure)
+    lead = (
+        "The reflection through the passbands. The centre is a conjugate match to the port's own impedance."
+    )
+    return Section("Smith chart", pictures=[_picture(figure)], lead=lead)
 
 
 def _step_responses(result: CheckResult) -> Iterator[Picture]:

@@ -8,13 +8,14 @@ from matplotlib.figure import Figure, FigureBase
 
 from circuitopt.design.tolerancing._result import ToleranceResult
 from circuitopt.margins._check import CheckResult
-from circuitopt.report.plots import _response, _step, _style, _yield_causes
+from circuitopt.report.plots import _match, _response, _step, _style, _yield_causes
 from circuitopt.report.plots._figure import new_figure, panels
 from circuitopt.report.plots._response_view import views
 from circuitopt.report.plots._step_view import step_views
 from circuitopt.report.tables._design import cost_line, value_words, verdict, yield_line
 from circuitopt.report.tables._mask import limits_in_words
 from circuitopt.report.tables._text import signed
+from circuitopt.synthesis.matching._result import MatchResult
 from circuitopt.variation._yield import YieldResult
 
 _CHARTS_HEIGHT, _LINE_HEIGHT = 2.3, 0.35  # inches
@@ -52,6 +53,8 @@ def plot(result: CheckResult, ax: Axes | None = None) -> Figure:
     if not rows:
         height = _LINE_HEIGHT * (len(result.requirements) + 1)
         rows.append((height, lambda place: _list_requirements(result, place.add_subplot())))
+    if isinstance(result, MatchResult):
+        rows.append((_match.ROW_HEIGHT, partial(_match.draw, result)))
     if charts:
         rows.append((_CHARTS_HEIGHT, partial(_yield_causes.draw_all, charts, columns=2)))
     heights = [height for height, _ in rows]
