@@ -38,6 +38,11 @@ class LadderPlan:
         return self.form == "coupled"
 
     @property
+    def response(self) -> tuple[str, int, int, int]:
+        """What settles the ideal response, which a ladder has in common with its dual."""
+        return self.family, self.order, self.zeros, self.parts
+
+    @property
     def matches_any_ports(self) -> bool:
         return self.is_coupled or self.steps_up
 
