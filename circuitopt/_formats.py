@@ -5,7 +5,6 @@ reader leaves a `Source` on the circuit, and that source later writes new values
 The schematics' readers and writers are imported on first use, so that a netlist does not wait for them.
 """
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from circuitopt._util._destinations import (
     FileKind,
     check_destination,
 )
-from circuitopt._util._files import Document, FilePath, write_atomically
+from circuitopt._util._files import Document, FilePath, library_folders, write_atomically
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.errors import NetlistError
 from circuitopt.netlist.read._reader import read_deck
@@ -100,13 +99,7 @@ def read_netlist(
     NetlistError
         If the file or one of its cards cannot be read, or a card is not supported.
     """
-    folders = [Path(library)] if isinstance(library, str | os.PathLike) else [Path(each) for each in library]
-    for folder in folders:
-        if not folder.is_dir():
-            raise NetlistError(
-                f"the library '{folder}' is not a folder", hint="Name the folder of the files."
-            )
-    return format_of(path).read(path, dialect, folders)
+    return format_of(path).read(path, dialect, library_folders(library, NetlistError))
 
 
 def write_netlist(circuit: Circuit, path: FilePath) -> None:

@@ -6,7 +6,7 @@ import os
 import re
 import secrets
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -192,3 +192,12 @@ def _replace(target: Path, data: bytes) -> None:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def library_folders(library: FilePath | Iterable[FilePath], error: type[CircuitOptError]) -> list[Path]:
+    """Return one folder or several as a list. Raise `error` for one that is not a folder."""
+    folders = [Path(library)] if isinstance(library, str | os.PathLike) else [Path(each) for each in library]
+    for folder in folders:
+        if not folder.is_dir():
+            raise error(f"the library '{folder}' is not a folder", hint="Name the folder of the files.")
+    return folders

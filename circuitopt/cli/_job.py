@@ -21,8 +21,9 @@ class Job(CommandOutputs):
         from circuitopt.model._input_files import input_files
 
         net, dialect, spec = flags.pop("net"), flags.pop("dialect"), flags.pop("spec", None)
-        self.circuit = co.read_netlist(net, dialect=dialect, library=flags.pop("library"))
-        self.spec = co.read_spec(spec) if spec else None
+        library = flags.pop("library")
+        self.circuit = co.read_netlist(net, dialect=dialect, library=library)
+        self.spec = co.read_spec(spec, library=library) if spec else None
         if not dialect and self.circuit.dialect != "ngspice" and format_of(net).kind == NETLIST:
             say(f"Reading {net} as {self.circuit.dialect}; --dialect overrides.", error=True)
         inputs = input_files(self.circuit, self.spec)

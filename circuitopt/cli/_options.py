@@ -76,16 +76,13 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+library = click.option(
+    "--library", multiple=True, type=FILE, metavar="PATH", help="A folder of symbols and models. Repeatable."
+)
 netlist = together(
     click.argument("net", type=FILE),
     click.option("--dialect", metavar="NAME", help="ngspice, ltspice, pspice, xyce, kicad or qucs-s."),
-    click.option(
-        "--library",
-        multiple=True,
-        type=FILE,
-        metavar="PATH",
-        help="A folder of symbols and models. Repeatable.",
-    ),
+    library,
 )
 mask = click.option("--spec", type=FILE, required=True, metavar="MASK", help="The mask file.")
 optional_mask = file_option("--spec", metavar="MASK", help="A mask, for its ports and real parts.")

@@ -19,12 +19,16 @@ _OHMS = options.Parsed("OHMS", lambda text: parse_quantity(text, "Ω"))
 
 @click.command()
 @options.mask
+@options.library
 @options.output
 @click.option(
     "--family", metavar="NAME", help="butterworth, chebyshev, inverse-chebyshev, elliptic or bessel."
 )
 @click.option(
-    "--order", type=int, metavar="N", help="Of the low-pass prototype.  [default: the least that does]"
+    "--order",
+    type=int,
+    metavar="N",
+    help="Of the prototype, or a match's parts.  [default: the least]",
 )
 @click.option(
     "--form",
@@ -52,7 +56,7 @@ def synthesize(spec: Path, output: Path | None, as_json: bool, plot: Path | None
     from circuitopt._formats import format_of, netlist_bytes
     from circuitopt.model._input_files import input_files
 
-    mask = co.read_spec(spec)
+    mask = co.read_spec(spec, library=flags.pop("library"))
     outputs = CommandOutputs(input_files(None, mask), as_json, plot)
     path = output or spec.with_suffix(".net")
     if not output:

@@ -80,7 +80,7 @@ class _Comparison:
             return all(self._says(a, b, depth + 1) for a, b in zip(old, new, strict=True))
         if isinstance(old, str) and isinstance(new, Path):
             with suppress(SpecError):
-                return find_file(old, self._folder, None) == new
+                return find_file(old, [self._folder], None) == new
         return bool(old == new)
 
     def _changes(self, node: yaml.Node, old: Any, new: Any, depth: int) -> Iterator[_Splice]:

@@ -207,6 +207,6 @@ class _RowReader:
         if self._values.is_mixed and not is_file:
             return None  # in an inventory, "Model" is the maker's name for the part
         if name and key not in self._models:
-            path = find_file(name, self._folder, row.origin)
+            path = find_file(name, [self._folder], row.origin)
             self._models[key] = read_model(path, subckt or None, fixture or None, row.origin)
         return self._models.get(key)

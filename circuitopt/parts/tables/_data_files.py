@@ -2,6 +2,8 @@
 
 import os.path
 import re
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 from circuitopt._util import _limits
@@ -14,9 +16,9 @@ LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)  # Excel's first line that names the separator
 
 
-def find_file(name: str, folder: Path, origin: Origin | None) -> Path:
-    """Return the absolute path of a file that is named from `folder`, with either kind of slash."""
-    for spelling in (name, name.replace("\\", "/")):
+def find_file(name: str, folders: Sequence[Path], origin: Origin | None) -> Path:
+    """Return the absolute path of a file, named with either kind of slash from one of the folders."""
+    for folder, spelling in product(folders, (name, name.replace("\\", "/"))):
         # Unlike pathlib's, these functions take any text without raising.
         path = Path(os.path.abspath(folder / os.path.expanduser(spelling.replace("\0", ""))))  # noqa: PTH100, PTH111
         if os.path.isfile(path):  # noqa: PTH113
@@ -25,7 +27,8 @@ def find_file(name: str, folder: Path, origin: Origin | None) -> Path:
         nearest = suggest(path.name, sorted(other.name for other in path.parent.glob(f"*{path.suffix}")))
     except (OSError, ValueError):
         nearest = ""
-    hint = f"Names start from '{folder}'. {nearest}".strip()
+    places = " or ".join(f"'{folder}'" for folder in folders)
+    hint = f"Names start from {places}. {nearest}".strip()
     raise SpecError(f"there is no file '{name[:200]}'", origin, hint)
 
 

@@ -1,6 +1,6 @@
 """Finding and reading the files that a mask names: targets, stock lists, models and measured batches."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,16 +12,23 @@ T = TypeVar("T")
 
 
 class Library:
-    """The files of one mask, found from its folder and read once however many entries name them."""
+    """The files of one mask, read once however many entries name them.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    They are sought from the mask's `folder`, and then from each of the `other_folders`.
+    """
+
+    def __init__(self, folder: Path, other_folders: Sequence[Path] = ()) -> None:
+        self._folders = (folder, *other_folders)
         self.paths: dict[Path, None] = {}
         self._contents: dict[Hashable, Any] = {}
 
+    def path_of(self, node: Node) -> Path:
+        """Return the path of the file that a node names."""
+        return node.file(self._folders)
+
     def read(self, node: Node, reader: Callable[..., T], *options: Hashable) -> T:
         """Return `reader(path, *options, origin)` for the file that a node names."""
-        path = node.file(self.folder)
+        path = self.path_of(node)
         self.paths[path] = None
         key = (reader, path, options)
         if key not in self._contents:

@@ -20,7 +20,7 @@ from circuitopt.units import format_frequency
 def read_limit_line(node: Node, key: str, measure: Measure, logarithmic: bool, library: Library) -> Profile:
     """Read the whole of the line that the key "min" or "max" names. It covers the range of its `freq_hz`."""
     source, options = file_and_options(node, Choice._fields, "{file: limit.csv, column: average}")
-    if isinstance(source.value, NetworkData) or is_touchstone(source.file(library.folder)):
+    if isinstance(source.value, NetworkData) or is_touchstone(library.path_of(source)):
         hint = "Name a table of frequencies and limits, or write target and within."
         node.fail(f"{key} cannot be S-parameter data", hint)
     measurement = library.read(source, read_measurement, read_choice(options))

@@ -6,7 +6,7 @@ YAML and Python's values both become this tree, so one reader serves both.
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Complex, Integral, Real
 from pathlib import Path
@@ -90,9 +90,9 @@ class Node:
             self.fail(f"{self.key} cannot be {self.text()}", hint)
         return value
 
-    def file(self, folder: Path) -> Path:
-        """Return the path of the file that the text names, starting from `folder`."""
-        self.path = find_file(self.text(), folder, self.origin)
+    def file(self, folders: Sequence[Path]) -> Path:
+        """Return the path of the file that the text names, starting from one of `folders`."""
+        self.path = find_file(self.text(), folders, self.origin)
         return self.path
 
     def plain(self) -> Any:

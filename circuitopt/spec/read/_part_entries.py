@@ -189,7 +189,7 @@ def read_part_model(node: Node, library: Library) -> PartModel:
     source, options = file_and_options(node, keys, "{file: coils.lib, subckt: L100N}")
     subckt, fixture = (options[key].text() if key in options else None for key in ("subckt", "fixture"))
     if any(choice := read_choice(options)):
-        if subckt or isinstance(source.value, NetworkData) or is_touchstone(source.file(library.folder)):
+        if subckt or isinstance(source.value, NetworkData) or is_touchstone(library.path_of(source)):
             node.fail("only a table of impedances has columns", "Leave out column, form and step.")
         return measured_model(library.read(source, read_load, choice), fixture, node.origin)
     if isinstance(source.value, NetworkData):

@@ -1,11 +1,12 @@
 """Reading a whole mask: from a file, from YAML text, or from Python's values. All take the same keys."""
 
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from circuitopt._util import _limits
-from circuitopt._util._files import Document, FilePath
+from circuitopt._util._files import Document, FilePath, library_folders
 from circuitopt.errors import Origin, SpecError
 from circuitopt.parts.tables._data_files import read_text_document
 from circuitopt.spec._spec import Constraint, Environment, IgnoredPart, Objective, Spec
@@ -35,13 +36,15 @@ _EXAMPLE = "requirements: [{measure: db(s21), band: [1MHz, 30MHz], min: -1}]"
 _TEMPERATURES = (-273.15, 1000.0)
 
 
-def read_spec(path: FilePath) -> Spec:
+def read_spec(path: FilePath, *, library: FilePath | Iterable[FilePath] = ()) -> Spec:
     """Read a mask from a YAML file.
 
     Parameters
     ----------
     path : str or path-like
         The file. The files that it names are sought from its folder.
+    library : path or iterable of paths
+        A folder, or several, in which those files are sought next.
 
     Returns
     -------
@@ -54,7 +57,9 @@ def read_spec(path: FilePath) -> Spec:
         If the mask, or a file that it names, cannot be read.
     """
     document = read_text_document(path, _limits.MASK_BYTES, None)
-    spec = _build(from_yaml(document.text, str(path)), Path(path).absolute().parent)
+    spec = _build(
+        from_yaml(document.text, str(path)), Path(path).absolute().parent, library_folders(library, SpecError)
+    )
     return replace(spec, document=document)
 
 
@@ -118,8 +123,8 @@ def make_spec(**words: object) -> Spec:
     return _build(from_python(words), Path.cwd())
 
 
-def _build(root: Node, folder: Path) -> Spec:
-    """Read each section of a mask's tree. `folder` is where the files that it names are sought."""
+def _build(root: Node, folder: Path, other_folders: Sequence[Path] = ()) -> Spec:
+    """Read each section of a mask's tree. The files that it names are sought in the folders."""
     written = {} if root.value is None else root.fields(_KEYS, _EXAMPLE)
     # A section whose entries are all commented out is no error.
     sections = {key: node for key, node in written.items() if node.value not in (None, [], {})}
@@ -127,7 +132,7 @@ def _build(root: Node, folder: Path) -> Spec:
         sections["version"].fail(f"unknown version '{sections['version'].text()[:20]}'", "Write version: 1.")
     if "requirements" not in sections:
         written.get("requirements", root).fail("the mask has no requirements", f"Write, say, {_EXAMPLE}")
-    library = Library(folder)
+    library = Library(folder, other_folders)
     spec = Spec(
         ports=read_ports(sections["ports"], library) if "ports" in sections else (),
         requirements=read_requirements(sections["requirements"], library),

@@ -59,7 +59,7 @@ def read_target(
     """Read a target over the band with the ends `wanted`, or at those points; for None, over all the data."""
     source, options = file_and_options(node, Choice._fields, "{file: gain.csv, column: s21}")
     choice = read_choice(options)
-    if isinstance(source.value, NetworkData) or is_touchstone(source.file(library.folder)):
+    if isinstance(source.value, NetworkData) or is_touchstone(library.path_of(source)):
         if any(choice):
             node.fail("S-parameter data has no columns", "Name the file alone: the measure chooses.")
         held = source.value
