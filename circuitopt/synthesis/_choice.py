@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from circuitopt.spec._spec import Spec
+from circuitopt.synthesis._classification import form_for
 from circuitopt.synthesis._form import CircuitForm, SynthesisRequest
 
 # The words of --form. Each form's own name allows any of its narrower choices.
@@ -21,14 +22,15 @@ class FormChoice(NamedTuple):
     why: str = ""
 
 
-def choose_form(spec: Spec, word: str | None) -> FormChoice:
+def choose_form(spec: Spec, word: str | None, source: float | None, load: float | None) -> FormChoice:
     """Return the form that a valid word of --form names, or without one the form for the mask."""
     for name, narrower in FORM_WORDS.items():
         if word == name:
             return FormChoice(name)
         if word in narrower:
             return FormChoice(name, word)
-    return FormChoice("ladder")
+    name, reason = form_for(spec, source, load)
+    return FormChoice(name, why=f"The form is '{name}', since {reason}. --form overrides that.")
 
 
 def make_form(name: str, request: SynthesisRequest) -> CircuitForm[Any]:

@@ -46,7 +46,9 @@ class Finisher:
         """Give a draft standard values, center it if parts have tolerances, and estimate its yield."""
         request, control = self.request, self.request.control
         is_listed = not request.continuous and any(map(is_discrete, draft.free_spec.parts))
-        if is_listed or has_tolerances(draft):
+        # Centering would undo the response of a family that was named, so it then waits to be asked for.
+        may_center = bool(request.min_yield) or not request.keeps_prototype
+        if is_listed or (may_center and has_tolerances(draft)):
             found = optimize(
                 draft.checked.circuit,
                 draft.free_spec,

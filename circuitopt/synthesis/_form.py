@@ -37,6 +37,11 @@ class SynthesisRequest:
     min_yield: float | None = None
     seed: int = 0
 
+    @property
+    def keeps_prototype(self) -> bool:
+        """Whether the user has named a family with a shape of its own. An elliptic one follows the mask."""
+        return self.family not in (None, "elliptic")
+
     def parse(self, deck: str) -> Circuit:
         """Read a deck that a form has written."""
         return parse_netlist(deck, dialect="ngspice")
@@ -69,7 +74,7 @@ class CircuitForm(ABC, Generic[AnyDraft]):
     """One form of circuit, for one request. Its constructor refuses a mask that makes no sense for it."""
 
     noun: ClassVar[str]  # what messages call the circuit
-    # The most drafts that are given standard values and centered, which is the slow step.
+    # The most drafts in a row that are given standard values and centered in vain. That is the slow step.
     most_finished: ClassVar[int] = 10
     # How `optimize` fits a draft in that step.
     method: ClassVar[str | Optimizer] = "auto"

@@ -33,7 +33,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class LargerDesign:
-    """A later choice than the result, usually by one part, that has a better yield.
+    """A larger circuit than the result, usually by one part, that has a better yield.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class LargerDesign:
     yield_ : float
         Its yield, with the values that would be written.
     min_yield : float
-        The `min_yield` with which `synthesize` delivers it.
+        The `min_yield` with which `synthesize` delivers it, or a smaller one that is as good.
     """
 
     part_count: int
@@ -105,3 +105,11 @@ class SynthesisResult(ProductionResult):
     runners_up: tuple[Candidate, ...]
     larger: LargerDesign | None = None
     seed: int = 0
+
+
+def size_in_words(part_count: int, opamps: int) -> str:
+    """Return a circuit's size for a message, such as "2 op-amps and 8 parts"."""
+    parts = "1 part" if part_count == 1 else f"{part_count} parts"
+    if not opamps:
+        return parts
+    return f"1 op-amp and {parts}" if opamps == 1 else f"{opamps} op-amps and {parts}"

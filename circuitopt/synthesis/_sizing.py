@@ -15,7 +15,7 @@ from circuitopt.synthesis._result import Candidate, LargerDesign
 
 POOR_YIELD = 0.9  # below this, a larger circuit is looked for
 _MOST_LARGER = 3  # drafts that are finished in that search
-_WORTH_SHOWING = 0.03  # the least gain in yield
+_NOTABLE_GAIN = 0.02  # in yield; less may be chance
 
 
 class SizeSearch(Generic[AnyDraft]):
@@ -34,13 +34,7 @@ class SizeSearch(Generic[AnyDraft]):
         """Search until a draft will do, or the form has no more, or the run is stopped."""
         with self._request.control.stage("synthesis"):
             drafts = self._meeting_the_mask()
-            for draft in islice(drafts, self._form.most_finished):
-                finished = self._finisher.finish(draft)
-                is_enough = finished.share_passing >= (self._request.min_yield or 0)
-                if finished.draft.checked.meets_spec and is_enough:
-                    self.winner = finished
-                    break
-                self.passed_over.append(finished)
+            self._find_winner(drafts)
             if self.winner:
                 for other in self._form.runners_up(self.winner.draft):
                     self.runners_up.append(other)  # one by one, since the time may run out
@@ -59,6 +53,22 @@ class SizeSearch(Generic[AnyDraft]):
             return self._finisher.with_yield(max(self._misses, key=lambda draft: draft.score))
         return None
 
+    def _find_winner(self, drafts: Iterator[AnyDraft]) -> None:
+        """Finish drafts until one will do, or until too many in a row bring no better yield."""
+        best_yield, in_vain = -math.inf, 0
+        for draft in drafts:
+            finished = self._finisher.finish(draft)
+            meets_spec = finished.draft.checked.meets_spec
+            if meets_spec and finished.share_passing >= (self._request.min_yield or 0):
+                self.winner = finished
+                return
+            self.passed_over.append(finished)
+            in_vain += 1
+            if meets_spec and finished.share_passing > best_yield + _NOTABLE_GAIN:
+                best_yield, in_vain = finished.share_passing, 0
+            if in_vain == self._form.most_finished:
+                return
+
     def _meeting_the_mask(self) -> Iterator[AnyDraft]:
         """Yield the drafts that meet the mask with continuous values, and keep the others."""
         for draft in self._form.drafts():
@@ -70,28 +80,23 @@ class SizeSearch(Generic[AnyDraft]):
                 return
 
     def _look_for_larger(self, winner: FinishedDraft[AnyDraft], drafts: Iterator[AnyDraft]) -> None:
-        """Finish the next few drafts, as far as the first size that pays, and keep the best in `larger`.
+        """Finish a few larger drafts, as far as the first size that pays, and keep the best in `larger`.
 
-        A run with `min_yield` finishes the same drafts in the same order. So any yield above those of the
-        earlier drafts, and up to its own, selects that design.
+        A run with `min_yield` finishes the same drafts in the same way, so it ends at that one or before it.
         """
         best_yield = winner.share_passing
         paying_size = None
-        left = self._form.most_finished - len(self.passed_over) - 1
-        for draft in islice(drafts, min(left, _MOST_LARGER)):
+        within_reach = islice(drafts, self._form.most_finished)
+        for draft in islice((each for each in within_reach if each.size > winner.draft.size), _MOST_LARGER):
             if paying_size and draft.size > paying_size:
                 return
             finished = self._finisher.finish(draft)
             if self._request.control.stopped:
                 return  # another run would not repeat a search that was cut short
-            if not finished.draft.checked.meets_spec:
-                continue
             found = finished.share_passing
-            if found >= best_yield + _WORTH_SHOWING:
-                wanted = math.floor(100 * found) / 100
+            if finished.draft.checked.meets_spec and found > best_yield + _NOTABLE_GAIN:
+                wanted = min(math.floor(100 * found), 99) / 100
                 self.larger = LargerDesign(draft.part_count, draft.opamps, found, wanted)
+                best_yield, paying_size = found, draft.size
                 if found >= POOR_YIELD:
                     return
-                if draft.size > winner.draft.size:
-                    paying_size = draft.size
-            best_yield = max(best_yield, found)

@@ -21,7 +21,7 @@ from circuitopt.spec._spec import Spec
 from circuitopt.synthesis._choice import FORM_WORDS, choose_form, make_form
 from circuitopt.synthesis._finishing import FinishedDraft, Finisher
 from circuitopt.synthesis._form import CircuitForm, SynthesisRequest
-from circuitopt.synthesis._result import SynthesisResult
+from circuitopt.synthesis._result import SynthesisResult, size_in_words
 from circuitopt.synthesis._sizing import POOR_YIELD, SizeSearch
 from circuitopt.synthesis.ladder._plans import FAMILIES, HIGHEST_ORDER
 from circuitopt.units import format_quantity
@@ -123,7 +123,7 @@ def synthesize(
     check_sampling(samples, seed)
     check_count("jobs", 1 if jobs is None else jobs)
     warn_of_mask_slips(spec)
-    choice = choose_form(spec, form)
+    choice = choose_form(spec, form, source, load)
     request = SynthesisRequest(
         spec=spec,
         control=RunControl(time_limit, progress=progress),
@@ -174,7 +174,7 @@ def _result(form: CircuitForm[Any], search: SizeSearch[Any], why_form: str) -> S
     ]
     is_poor = checked.meets_spec and request.min_yield is None and best.share_passing < POOR_YIELD
     if is_poor and not search.larger:
-        notes.append(f"The yield is poor. --min-yield tries larger {form.noun}s, and tighter parts may help.")
+        notes.append("The yield is poor. Try --min-yield, which searches larger circuits, or tighter parts.")
     shared = check_fields(replace(checked, notes=tuple(filter(None, notes)))) | {
         "values": _new_values(checked.circuit, request.spec),
         "refined": best.draft.refined,
@@ -205,10 +205,8 @@ def _why_passed_over(form: CircuitForm[Any], search: SizeSearch[Any], best: Fini
     if not search.passed_over:
         return ""
     first = search.passed_over[0]
-    parts = f"{first.draft.part_count} parts"
-    if first.draft.opamps:
-        parts = f"{first.draft.opamps} op-amp{'s' if first.draft.opamps > 1 else ''} and {parts}"
-    meets = f"{'An' if form.noun[0] in 'aeiou' else 'A'} {form.noun} of {parts} meets the mask"
+    size = size_in_words(first.draft.part_count, first.draft.opamps)
+    meets = f"One {form.noun} of {size} meets the mask"
     if not first.draft.checked.meets_spec:
         return f"{meets} with continuous values, but no standard ones were found for it."
     return "" if first is best else f"{meets}, but with a yield of {first.share_passing:.1%}."

@@ -60,13 +60,12 @@ def read_terminations(spec: Spec, source: float | None, load: float | None) -> T
     if len(ports) != 2:
         message = f"a filter has two ports, and the mask has {len(ports)}"
         raise SpecError(message, ports[-1].origin, "Write ports: [RS, RL].")
-    modelled = {rule.key.lower() for rule in spec.parts if rule.model}
     for port in ports:
-        if not isinstance(port.z0, float) or termination_keys([port]) & modelled:
+        if not is_resistive(port, spec):
             raise SpecError(
                 "a ladder is synthesized between two resistances, and this port is complex or measured",
                 port.origin,
-                "Synthesize with a real z0 near it, then optimize that netlist with this mask.",
+                "Write --form match, which takes any port.",
             )
     ohms = (_ohms(ports[0], source, "source"), _ohms(ports[1], load, "load"))
     probed = {node_key(signal.positive) for signal in signals if isinstance(signal, Voltage)}
@@ -91,6 +90,12 @@ def read_terminations(spec: Spec, source: float | None, load: float | None) -> T
     options = " and ".join(f"--{end}" for end in assumed)
     note = f"The mask gives no {' or '.join(assumed)} resistance: 50 Ω is assumed. See {options}."
     return Terminations((first, last), common, ohms, tuple(before), tuple(after), (note,) if assumed else ())
+
+
+def is_resistive(port: Port, spec: Spec) -> bool:
+    """Tell whether a port is a plain resistance, and neither complex nor measured."""
+    modelled = {rule.key.lower() for rule in spec.parts if rule.model}
+    return isinstance(port.z0, float) and not termination_keys([port]) & modelled
 
 
 def _ohms(port: Port, given: float | None, end: str) -> float:

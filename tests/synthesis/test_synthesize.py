@@ -126,6 +126,15 @@ def test_losses_raise_the_order_and_ranges_hold():
     assert all(100e-9 <= value <= 900e-9 for name, value in lossy.values.items() if name[0] == "L")
 
 
+def test_a_fit_may_make_up_for_a_prototype_that_misses_by_far():
+    """The passband is tight at one end only, which no prototype knows."""
+    requirements = (
+        "db(s21), band: [3M, 10M], min: [-0.0481, -2.19]",
+        "db(s21), band: [21.4M, 100M], max: -59.1",
+    )
+    assert len(built(mask(*requirements)).values) == 6
+
+
 def test_every_pattern_finds_a_part():
     loose = ("db(s21), band: [0, 1M], min: -3", "db(s21), band: [20M, 99M], max: -20")
     assert list(built(mask(*loose)).values) == ["L1"]
@@ -138,7 +147,9 @@ def test_the_example_goes_to_standard_parts_and_a_yield():
     e12 = {10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82}
     assert all(float(f"{value:.3e}"[:5]) * 10 in map(pytest.approx, e12) for value in result.values.values())
     assert result.yield_ == co.estimate_yield(result.circuit, spec).yield_
-    assert co.optimize(result.circuit, spec, goal="margin", samples=100).meets_spec
+    assert len(result.values) == 6
+    assert result.yield_.estimate > 0.25  # the values of the best margin give 0.18
+    assert (result.larger.part_count, result.larger.yield_ > 0.95) == (7, True)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +168,7 @@ def test_the_example_goes_to_standard_parts_and_a_yield():
 )
 def test_a_mask_that_no_filter_has_is_refused_with_its_line(requirements, sections, message):
     with pytest.raises(co.SpecError, match=message) as caught:
-        co.synthesize(mask(*requirements, **sections))
+        co.synthesize(mask(*requirements, **sections), form="ladder")
     assert caught.value.line
 
 

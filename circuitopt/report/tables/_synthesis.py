@@ -10,7 +10,7 @@ from typing import Any
 from circuitopt.report.tables import _design, _match
 from circuitopt.report.tables._json import attributes
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
-from circuitopt.synthesis._result import SynthesisResult
+from circuitopt.synthesis._result import SynthesisResult, size_in_words
 from circuitopt.synthesis.matching._result import MatchResult
 from circuitopt.units import format_quantity
 from circuitopt.variation._yield import ProductionResult
@@ -39,11 +39,9 @@ def larger_line(result: SynthesisResult) -> str:
     """Say what a larger circuit would yield, and which flag asks for it."""
     if not (larger := result.larger):
         return ""
-    size = f"{larger.part_count} parts"
-    if larger.opamps:
-        size = f"{larger.opamps} op-amp{'s' if larger.opamps > 1 else ''} and {size}"
+    size = size_in_words(larger.part_count, larger.opamps)
     flag = f"--min-yield {100 * larger.min_yield:.0f}%"
-    return f"Another design, with {size}, has a yield of {percent(larger.yield_)}. {flag} delivers it."
+    return f"With {size} the yield would be {percent(larger.yield_)}. {flag} asks for that."
 
 
 def _parts(result: SynthesisResult) -> Block:

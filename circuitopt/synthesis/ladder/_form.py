@@ -32,8 +32,7 @@ class LadderForm(CircuitForm[LadderTrial]):
             # A plain ladder's values would be hard to buy.
             self._plans.sort(key=lambda plan: not plan.is_coupled)
         builder = LadderBuilder(spec, terminations, attenuation, request.control)
-        keep_prototype = request.family not in (None, "elliptic")
-        self._search = LadderSearch(spec, terminations, attenuation, builder, keep_prototype)
+        self._search = LadderSearch(spec, terminations, attenuation, builder, request.keeps_prototype)
 
     def drafts(self) -> Iterator[LadderTrial]:
         return self._search.trials(self._plans)

@@ -199,7 +199,7 @@ def test_what_needs_real_references_refuses_others(tmp_path, case):
     with pytest.raises(co.CircuitOptError, match="not a ratio of polynomials"):
         co.transfer(circuit, "zin(1)", spec=spec)
     with pytest.raises(co.CircuitOptError, match="complex or measured"):
-        co.synthesize(spec)
+        co.synthesize(spec, form="ladder")
     with pytest.raises(co.CircuitOptError, match="complex or measured"):
         co.analyze(circuit, spec=spec).write_touchstone(tmp_path / "match.s2p")
     assert not list(tmp_path.iterdir())
