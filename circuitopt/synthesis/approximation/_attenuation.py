@@ -114,21 +114,22 @@ def read_attenuation(spec: Spec, terminations: Terminations) -> AttenuationSpec:
         hint = "Add a band with a min on db(s21), or a max on db(s11)."
         if any(each.measure.reference for each in unread):
             hint += " The ladder is chosen by the limits without relative_to."
-        _refuse((unread or spec.requirements)[0], "is not a passband, and the mask has none", hint)
+        refuse((unread or spec.requirements)[0], "is not a passband, and the mask has none", hint)
     least = min(loss_of(bound.ratio.min()) for bound in ceilings)
     passing = _kept([b.where(loss_of(b.ratio) <= least + _SKIRT) for b in ceilings])
     floors_passed = [(b, np.any([p.covers(b.freq_hz) for p in passing], 0)) for b in floors]
     stopping = _kept([b.where((loss_of(b.ratio) > least) & ~passed) for b, passed in floors_passed])
     if not stopping:
         hint = "Add a band outside it with a max on db(s21)."
-        _refuse(passing[0].requirement, "is a passband, but the mask has no stopband", hint)
-    transform = _transform(passing, stopping)
+        refuse(passing[0].requirement, "is a passband, but the mask has no stopband", hint)
+    transform = transformation_for(passing, stopping)
     _check_mismatch(transform, passing, terminations)
     used, read = (sum(len(b.ratio) for b in bounds) for bounds in (passing + stopping, ceilings + floors))
     return AttenuationSpec(transform, passing, stopping, tuple(balanced), not unread and used == read)
 
 
-def _refuse(requirement: Requirement, fault: str, hint: str) -> NoReturn:
+def refuse(requirement: Requirement, fault: str, hint: str) -> NoReturn:
+    """Raise the error for a requirement that no filter of this form can meet."""
     raise SpecError(f"'{requirement.name}' {fault}", requirement.origin, hint)
 
 
@@ -163,6 +164,14 @@ def _curve(requirement: Requirement, terminations: Terminations) -> Floats | Non
         through * math.sqrt(terminations.ohms[1] / terminations.ohms[0]) / 2
     )
     known[Voltage(SOURCE_NODE, terminations.common)] = 1.0
+    return tabulated(requirement.measure.expr, known, len(_RATIOS)) if requirement.measure.is_real else None
+
+
+def tabulated(expr: Expr, known: dict[Expr, Any], count: int) -> Floats | None:
+    """Evaluate a measure at `count` points, from the magnitudes there of the `known` signals.
+
+    The result is None if the measure needs more than those, or if it both rises and falls.
+    """
 
     def value(node: Expr, below: list[Any]) -> Any:
         if isinstance(node, Call):
@@ -172,10 +181,10 @@ def _curve(requirement: Requirement, terminations: Terminations) -> Floats | Non
         return node.value.real if isinstance(node, Number) else known.get(node, np.nan)
 
     with np.errstate(all="ignore"):
-        curve = fold(requirement.measure.expr, value) + 0 * _RATIOS
+        curve = fold(expr, value) + np.zeros(count)
         steps = np.diff(curve) * np.sign(curve[-1] - curve[0])
     monotonic = np.isfinite(curve).all() and steps.min() >= 0 and steps.max() > 0
-    return np.asarray(curve) if monotonic and requirement.measure.is_real else None
+    return np.asarray(curve) if monotonic else None
 
 
 def _read_bounds(
@@ -191,11 +200,11 @@ def _read_bounds(
         ratio = np.interp(rising * side.bound(grid), rising * curve, _RATIOS)
         is_floor = side.sign == rising
         if is_floor and ratio.max() == _RATIOS[-1]:
-            _refuse(requirement, "asks for more attenuation than any filter has", "Loosen the limit.")
+            refuse(requirement, "asks for more attenuation than any filter has", "Loosen the limit.")
         if not is_floor and ratio.min() == _RATIOS[0]:
             best = format_quantity(round(curve[0], 4) + 0.0, requirement.measure.unit)
             fault = f"asks for gain or for a perfect match: {requirement.measure.text} is {best} at best"
-            _refuse(requirement, fault, "A ladder is passive. Allow some loss.")
+            refuse(requirement, fault, "A ladder is passive. Allow some loss.")
         bound = RatioBound(requirement, grid, ratio).where((ratio > _RATIOS[0]) & (ratio < _RATIOS[-1]))
         if len(bound.ratio):
             (floors if is_floor else ceilings).append(bound)
@@ -205,7 +214,7 @@ def _read_bounds(
     if requirement.ripple is not None:
         ratio = np.full(len(grid), np.interp(rising * curve[0] + requirement.ripple, rising * curve, _RATIOS))
         if ratio[0] == _RATIOS[0]:
-            _refuse(requirement, "allows no ripple at all", "Every filter has some. Allow a little.")
+            refuse(requirement, "allows no ripple at all", "Every filter has some. Allow a little.")
         ceilings.append(RatioBound(requirement, grid, ratio, relative=True))
         read.append(ratio)
     if not read:
@@ -223,10 +232,12 @@ def _check_overlaps(ceilings: list[RatioBound], floors: list[RatioBound]) -> Non
         if len(clashes := shared[least > most + 0.01]):
             where = format_in_mask(clashes[0], [ceiling.requirement, floor.requirement])
             fault = f"stops {where}, which '{ceiling.requirement.name}' passes"
-            _refuse(floor.requirement, fault, "Leave a gap between a passband and a stopband.")
+            refuse(floor.requirement, fault, "Leave a gap between a passband and a stopband.")
 
 
-def _transform(passing: tuple[RatioBound, ...], stopping: tuple[RatioBound, ...]) -> FrequencyTransformation:
+def transformation_for(
+    passing: tuple[RatioBound, ...], stopping: tuple[RatioBound, ...]
+) -> FrequencyTransformation:
     """Return the frequency transformation that maps the passbands onto the prototype's, from 0 to 1."""
     points = [(float(f), True, b.requirement) for b in passing for f in b.freq_hz]
     points += [(float(f), False, b.requirement) for b in stopping for f in b.freq_hz]
@@ -236,7 +247,7 @@ def _transform(passing: tuple[RatioBound, ...], stopping: tuple[RatioBound, ...]
         _, passes, requirement = runs[3][0]
         fault = f"is a second {'passband' if passes else 'stopband'} beyond '{runs[2][-1][2].name}'"
         hint = "Synthesis makes one low-pass, high-pass, band-pass or band-stop. Split the mask."
-        _refuse(requirement, fault, hint)
+        refuse(requirement, fault, hint)
     below, low, high = runs[0][-1][0], runs[1][0][0], runs[1][-1][0]
     if kind == "low-pass":
         return FrequencyTransformation(kind, below or low / 100)
@@ -258,4 +269,4 @@ def _check_mismatch(
             ohms = " and ".join(format_quantity(value, "Ω") for value in terminations.ohms)
             fault = f"cannot be met at 0 Hz, where a {transform.kind} is a wire: between {ohms} it loses"
             hint = "Allow for that mismatch, or start the band above 0 Hz so that the ladder can transform."
-            _refuse(bound.requirement, f"{fault} {loss_of(wire):.3g} dB", hint)
+            refuse(bound.requirement, f"{fault} {loss_of(wire):.3g} dB", hint)

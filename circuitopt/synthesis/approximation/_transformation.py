@@ -36,6 +36,14 @@ class FrequencyTransformation:
         offset = np.clip(offset, 1 / _FAR, _FAR)
         return np.asarray(1 / offset if self.inverts else offset)
 
+    def frequencies(self, normalized: Floats) -> Floats:
+        """Return in rising order all the frequencies in Hz that map to these of the prototype."""
+        offset = self.width * (1 / normalized if self.inverts else normalized)
+        if not self.centre:
+            return np.sort(offset)
+        upper = np.hypot(self.centre, offset / 2) + offset / 2
+        return np.union1d(self.centre**2 / upper, upper)
+
     def scaled(self, factor: float, shift: float = 0.0) -> FrequencyTransformation:
         """Return the map with the prototype's 1 where `factor` was, and the centre moved by about `shift`
         widths.
