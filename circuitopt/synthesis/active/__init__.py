@@ -1,0 +1,1 @@
+"""Active filters: cascades of op-amp stages, with one module for each topology."""

@@ -1,0 +1,159 @@
+"""Choose which cascades are worth a netlist: by op-amps, then by parts, among those that should do.
+
+Giving a netlist standard values takes seconds, and estimating a cascade's yield takes milliseconds. So each
+number of op-amps offers only the smallest few cascades that are expected to reach the yield, and then its
+most promising one if that comes near.
+"""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import NamedTuple
+
+from circuitopt.synthesis._form import SynthesisRequest
+from circuitopt.synthesis._sizing import POOR_YIELD
+from circuitopt.synthesis.active._cascade import Cascade, CascadeBuilder
+from circuitopt.synthesis.active._plans import CascadePlan, Planner
+
+MOST_OPAMPS = 12
+_MOST_PLANS = 12  # that are fitted for one number of op-amps
+_MOST_OFFERED = 2  # for one number of op-amps, among those that are expected to do
+_MOST_OFFERED_UNSEEN = 6  # the same, where the mask has limits that the estimates do not see
+_PATIENCE = 3  # numbers of op-amps that may bring no better clearance
+_NOTABLE = 0.05  # standard deviations
+_LEAST_CLEARANCE = 0.15  # with less, standard values are seldom found
+_LUCK = 0.6  # the standard deviations by which real stages may beat the typical ones of a fit
+# The factors by which centering is expected to cut the failures, and may cut them at best.
+_USUAL_CUT, _BEST_CUT = 1.3, 3.0
+_MENDABLE = 1.0  # dB by which an op-amp may spoil a response that a fit of the netlist then mends
+
+
+class Proposal(NamedTuple):
+    """A cascade, and the plan that it realises."""
+
+    plan: CascadePlan
+    cascade: Cascade
+
+
+class CascadeSearch:
+    """Proposes cascades for one request. `is_complete` says whether the estimates see all of its mask."""
+
+    def __init__(
+        self, request: SynthesisRequest, planner: Planner, builder: CascadeBuilder, is_complete: bool
+    ) -> None:
+        self._request, self._planner, self._builder, self._is_complete = (
+            request,
+            planner,
+            builder,
+            is_complete,
+        )
+        self._wanted = request.min_yield or 0.0
+        self.most_opamps = 0  # that have been tried
+        self._seen: list[Proposal] = []
+
+    def proposals(self, most_opamps: int = MOST_OPAMPS) -> Iterator[Proposal]:
+        """Yield the cascades that may do, smallest first, and at last the best of all the others."""
+        offered: list[Proposal] = []
+        best, stale = -float("inf"), 0
+        for opamps in range(1, most_opamps + 1):
+            self.most_opamps, earlier = opamps, len(self._seen)
+            for proposal in self._with_opamps(opamps):
+                offered.append(proposal)
+                yield proposal
+                if (
+                    self._request.min_yield is None
+                    and self._is_complete
+                    and proposal.cascade.yield_ < POOR_YIELD
+                ):
+                    # Any further one is to show what a larger filter would yield.
+                    self._wanted = POOR_YIELD
+            if reached := [each.cascade.clearance for each in self._seen[earlier:]]:
+                best, stale = (max(reached), 0) if max(reached) > best + _NOTABLE else (best, stale + 1)
+            if stale == _PATIENCE:
+                break
+        if not self._seen:
+            self._assess_nearest(most_opamps)
+        nearest = max(self._seen, key=lambda each: _merit(each.cascade), default=None)
+        if nearest and nearest not in offered:
+            yield nearest
+
+    def expected(self, most_opamps: int) -> Proposal | None:
+        """Return the first cascade of up to `most_opamps` that is expected to reach the yield."""
+        found = (each for opamps in range(1, most_opamps + 1) for each in self._with_opamps(opamps))
+        return next((each for each in found if self._will_do(each.cascade, 1.0)), None)
+
+    def _with_opamps(self, opamps: int) -> Iterator[Proposal]:
+        """Yield the proposals that have this many op-amps."""
+        plans, earlier = self._plans(opamps), len(self._seen)
+        left = _MOST_OFFERED if self._is_complete else _MOST_OFFERED_UNSEEN
+        waiting: list[Proposal] = []
+        last: Proposal | None = None
+        for plan, following in zip(plans, [*plans[1:], None], strict=False):
+            waiting += self._assess(plan, opamps, only_promising=True)
+            waiting.sort(key=lambda each: (each.cascade.part_count, -each.cascade.clearance))
+            # One that the next plan cannot undercut need not wait for it.
+            while (
+                waiting
+                and left
+                and not (following and waiting[0].cascade.part_count > following.fewest_parts)
+            ):
+                first = waiting.pop(0)
+                is_new = not last or first.cascade.clearance > last.cascade.clearance + _NOTABLE
+                if self._will_do(first.cascade, _USUAL_CUT) and (is_new or not self._is_complete):
+                    last, left = first, left - 1
+                    yield first
+                    if not self._is_complete:  # its plan's other cascades have the same delay and step
+                        waiting = [each for each in waiting if each.plan != first.plan]
+        best = max(self._seen[earlier:], key=lambda each: _merit(each.cascade), default=None)
+        if best and best.cascade.is_practical:
+            is_new = not last or best.cascade.clearance > last.cascade.clearance + _NOTABLE
+            is_mendable = not self._wanted and best.cascade.margin > -_MENDABLE
+            if is_new and (is_mendable or self._will_do(best.cascade, _BEST_CUT)):
+                yield best
+
+    def _plans(self, opamps: int) -> list[CascadePlan]:
+        """List the promising plans by their parts. Of too many, keep the smallest and the most selective."""
+        planner = self._planner
+        plans = [plan for plan in planner.plans(opamps) if planner.is_promising(plan)]
+        plans.sort(key=lambda plan: (plan.fewest_parts, -planner.headroom(plan)))
+        smallest, rest = plans[: _MOST_PLANS // 2], plans[_MOST_PLANS // 2 :]
+        kept = {*smallest, *sorted(rest, key=planner.headroom, reverse=True)[: _MOST_PLANS // 2]}
+        return [plan for plan in plans if plan in kept]
+
+    def _assess(self, plan: CascadePlan, opamps: int, only_promising: bool) -> list[Proposal]:
+        """Fit a plan, and return its cascades. With `only_promising`, a hopeless fit gets none."""
+        found: list[Proposal] = []
+        needed = NormalDist().inv_cdf(min(max(self._wanted, 0.5), 0.999)) - _LUCK
+        for fitted in self._planner.fits(plan):
+            best_seen = max((each.cascade.clearance for each in self._seen), default=-float("inf"))
+            if only_promising and fitted.clearance < min(max(needed, 0), best_seen - _NOTABLE):
+                continue
+            found += [Proposal(plan, each) for each in self._builder.cascades(fitted.function, opamps)]
+        self._seen += found
+        return found
+
+    def _assess_nearest(self, most_opamps: int) -> None:
+        """Assess the most selective plans when none was promising, to show what they miss."""
+        plans = [(plan, n) for n in range(1, most_opamps + 1) for plan in self._planner.plans(n)]
+        plans.sort(key=lambda each: -round(self._planner.headroom(each[0])))
+        for plan, opamps in plans[:_MOST_PLANS]:
+            if self._assess(plan, opamps, only_promising=False):
+                return
+
+    def _will_do(self, cascade: Cascade, cut: float) -> bool:
+        """Tell whether a cascade reaches the yield, if centering divides its failures by `cut`."""
+        needs_room = not self._request.continuous and cascade.clearance < _LEAST_CLEARANCE
+        if cascade.margin < 0 or needs_room or not cascade.is_practical:
+            return False
+        failures, allowed = 1 - cascade.yield_, 1 - self._wanted
+        # In odds, so that the factor means as much at a low yield as at a high one.
+        return failures * self._wanted <= cut * allowed * cascade.yield_
+
+
+def _merit(cascade: Cascade) -> tuple[bool, bool, float, float]:
+    """Rank a cascade: first by meeting the mask and being practical, and then by its yield."""
+    return (
+        cascade.margin >= 0,
+        cascade.margin >= 0 and cascade.is_practical,
+        round(cascade.yield_, 2),
+        cascade.clearance,
+    )
