@@ -14,7 +14,17 @@ from circuitopt.cli._design import conclude
 from circuitopt.cli._outputs import CommandOutputs
 from circuitopt.units import parse_quantity
 
-_OHMS = options.Parsed("OHMS", lambda text: parse_quantity(text, "Ω"))
+
+def _resistance(text: str) -> float:
+    """Read ohms. No netlist can hold a complex or measured port, so such a value belongs in the mask."""
+    try:
+        return parse_quantity(text, "Ω")
+    except co.CircuitOptError as error:
+        hint = "Give ohms. A complex or measured port goes in the mask, as in {nodes: [out, 0], z0: 22-17j}."
+        raise co.CircuitOptError(error.message, hint=hint) from None
+
+
+_OHMS = options.Parsed("OHMS", _resistance)
 
 
 @click.command()

@@ -48,7 +48,7 @@ class Finisher:
         is_listed = not request.continuous and any(map(is_discrete, draft.free_spec.parts))
         # Centering would undo the response of a family that was named, so it then waits to be asked for.
         may_center = bool(request.min_yield) or not request.keeps_prototype
-        if is_listed or (may_center and has_tolerances(draft)):
+        if draft.part_count and (is_listed or (may_center and has_tolerances(draft))):
             found = optimize(
                 draft.checked.circuit,
                 draft.free_spec,

@@ -40,7 +40,7 @@ _CHECKED = 12  # the most that are checked to find those
 _FITTED, _FITTED_FOR_MORE = 3, 10  # and fitted exactly; the latter if the screen does not see all of the mask
 _WITHIN_REACH = 0.6  # standard deviations that centering may add to the screen's rough figure
 _WORTH_A_PART = (
-    0.15  # of a notable change, such as 1 dB: what one more part must gain, among ladders that miss
+    0.05  # of a notable change, such as 1 dB: what one more part must gain, among ladders that miss
 )
 _POLISHED = 2  # the best misses, which get the full search for margin
 _RUNNERS_UP, _FEWEST_RUNNERS_UP = 4, 2
@@ -57,7 +57,7 @@ class MatchDraft(CircuitDraft):
 class MatchForm(CircuitForm[MatchDraft]):
     """Matching networks for one request."""
 
-    noun = "match"
+    noun = "matching network"
     most_finished = MOST_PARTS * _PROPOSED
     method = NearestFirst()  # the screen has made the global search
 
@@ -201,7 +201,7 @@ class MatchForm(CircuitForm[MatchDraft]):
         return bode_fano_limit(bands, self._catalogue.impedances)
 
     def _response(self, circuit: Circuit) -> PassbandResponse:
-        return PassbandResponse(circuit, replace(self.request.spec, ports=self._deck.ports))
+        return PassbandResponse(circuit, replace(self.request.spec, ports=self._deck.ports, constraints=()))
 
     def result(self, chosen: MatchDraft, shared: Mapping[str, Any]) -> MatchResult:
         after, before = (

@@ -87,11 +87,17 @@ def largest_reflection(requirement: Requirement) -> float | None:
     return None
 
 
+def is_stopband(requirement: Requirement) -> bool:
+    """Tell whether a requirement only asks for power to be kept from the load."""
+    is_level = SizeMeasure.of(requirement) is not None and requirement.ripple is None
+    return is_level and largest_reflection(requirement) is None
+
+
 def passbands(requirements: Sequence[Requirement]) -> list[Requirement]:
     """Return the requirements that ask for a match: all but the stopbands, if none says so plainly."""
     placed = [each for each in requirements if each.has_frequencies]
     plain = [each for each in placed if largest_reflection(each) is not None]
-    return plain or [each for each in placed if not SizeMeasure.of(each)] or placed
+    return plain or [each for each in placed if not is_stopband(each)] or placed
 
 
 def grid_of(requirement: Requirement, count: int) -> Floats:

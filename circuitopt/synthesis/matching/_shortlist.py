@@ -10,7 +10,13 @@ from circuitopt.synthesis._form import SynthesisRequest
 from circuitopt.synthesis.matching._batch import Fits, LadderBatch, LadderResponses
 from circuitopt.synthesis.matching._catalogue import Catalogue
 from circuitopt.synthesis.matching._deck import MatchDeck
-from circuitopt.synthesis.matching._limits import ScreenLimits, can_be_screened, grid_of, passbands
+from circuitopt.synthesis.matching._limits import (
+    ScreenLimits,
+    can_be_screened,
+    grid_of,
+    is_stopband,
+    passbands,
+)
 from circuitopt.synthesis.matching._rounding import robustness, rounded
 from circuitopt.synthesis.matching._screen import Sketch, grown, screen, sketches
 from circuitopt.synthesis.matching._topologies import Topology, topologies
@@ -54,6 +60,12 @@ class Shortlists:
                 f"a match cannot be synthesized from limits such as that on {every[0].measure.label} alone",
                 every[0].measure.origin,
                 "Add a limit on s11, s22, s21 or zin, such as {measure: vswr(s11), band: [...], max: 2}.",
+            )
+        if all(map(is_stopband, screened)):
+            raise SpecError(
+                "the mask has only stopbands, so there is nothing to match",
+                screened[0].measure.origin,
+                "Add a passband, such as {measure: vswr(s11), band: [...], max: 2}.",
             )
         self.is_complete = len(screened) == len(every) and not request.spec.constraints
         self._coarse, self._fine = (
@@ -102,7 +114,7 @@ class Shortlists:
         lacking = {sketch.topology for known in self._known.values() for sketch in known.near}
         lacking |= {s.topology for s in self.of(size - 1).fitted[:_PARENTS] if self._is_at_range_end(s)}
         every = topologies(size) if size <= ALL_UP_TO else dict.fromkeys(seeded)
-        return [each for each in every if each.merged == each or each.merged in lacking]
+        return [each for each in every if not each.has_repeats or each.merged in lacking]
 
     def _is_at_range_end(self, sketch: Sketch) -> bool:
         catalogue = self._catalogue
@@ -114,7 +126,7 @@ class Shortlists:
     def _most_wanted_first(
         self, batch: LadderBatch, fits: Fits, random: np.random.Generator
     ) -> tuple[Fits, Floats]:
-        """Rank ladders that pass: by rough yield, then by fewest inductors, then by margin.
+        """Rank ladders that pass: by rough yield, then by fewest inductors and repeats, then by margin.
 
         This keeps the best of each topology, and also returns the robustness of each.
         """
@@ -127,6 +139,9 @@ class Shortlists:
             merit = sigmas = robustness(batch, fits, random)
         heat = batch.heat(fits)[:, self._is_passed].max(axis=1, initial=0.0)
         inductors = np.array([batch.topologies[number].inductors for number in fits.topology])
-        order = np.lexsort((-merit, inductors, -np.minimum(sigmas, _SURE), heat > heat.min() + _WASTEFUL))
+        repeats = np.array([batch.topologies[number].has_repeats for number in fits.topology])
+        order = np.lexsort(
+            (-merit, repeats, inductors, -np.minimum(sigmas, _SURE), heat > heat.min() + _WASTEFUL)
+        )
         order = order[np.sort(np.unique(fits.topology[order], return_index=True)[1])]
         return fits[order], sigmas[order]

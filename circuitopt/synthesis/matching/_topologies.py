@@ -69,6 +69,11 @@ class Topology:
                 kept.append(branch)
         return Topology(tuple(kept))
 
+    @property
+    def has_repeats(self) -> bool:
+        """Whether like parts share an arm."""
+        return self.merged != self
+
     def valued(self, numbers: Iterable[float]) -> list[ValuedBranch]:
         """Hand each branch its share of `numbers`, of which there is one for each part."""
         left = iter(numbers)
