@@ -35,6 +35,10 @@ def choose_form(spec: Spec, word: str | None, source: float | None, load: float 
 
 def make_form(name: str, request: SynthesisRequest) -> CircuitForm[Any]:
     """Import a form, and have it read the request."""
+    if name == "active":
+        from circuitopt.synthesis.active._form import ActiveForm
+
+        return ActiveForm(request)
     if name == "match":
         from circuitopt.synthesis.matching._form import MatchForm
 

@@ -3,6 +3,7 @@
 import math
 
 from circuitopt.report.tables._text import Block, TextTable
+from circuitopt.synthesis._result import size_in_words
 from circuitopt.synthesis.active._result import ActiveFilterResult, FilterStage
 from circuitopt.units import format_quantity
 
@@ -12,8 +13,7 @@ _UNLOADED = 1e9  # ohms
 
 def description(result: ActiveFilterResult, parts: Block) -> list[Block]:
     """Describe an active filter, around the table of its `parts`."""
-    heading = f"{result.circuit.title}: {result.opamps} op-amp{'s' if result.opamps > 1 else ''}"
-    heading += f" and {len(result.values)} parts."
+    heading = f"{result.circuit.title}: {size_in_words(len(result.values), result.opamps)}."
     rows = [_row(stage) for stage in result.stages]
     used = [n for n in range(len(_HEADER)) if any(row[n] for row in rows)]
     stages = TextTable([_HEADER[n] for n in used], [[row[n] for n in used] for row in rows], labels=2)

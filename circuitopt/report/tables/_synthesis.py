@@ -7,10 +7,11 @@ tables through `description`.
 import dataclasses
 from typing import Any
 
-from circuitopt.report.tables import _design, _match
+from circuitopt.report.tables import _active_filter, _design, _match
 from circuitopt.report.tables._json import attributes
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
 from circuitopt.synthesis._result import SynthesisResult, size_in_words
+from circuitopt.synthesis.active._result import ActiveFilterResult
 from circuitopt.synthesis.matching._result import MatchResult
 from circuitopt.units import format_quantity
 from circuitopt.variation._yield import ProductionResult
@@ -30,6 +31,8 @@ def blocks(result: SynthesisResult) -> list[Block]:
 
 def description(result: SynthesisResult) -> list[Block]:
     """Say what was built and why, with its parts and the runners-up."""
+    if isinstance(result, ActiveFilterResult):
+        return [[result.why_form], *_active_filter.description(result, _parts(result))]
     if isinstance(result, MatchResult):
         return [[result.why_form], *_match.description(result, _parts(result))]
     return [[result.why_form], *_ladder(result, _parts(result))]

@@ -160,7 +160,7 @@ class Planner:
                 for prototype in self._prototypes(kind, family, pairs):
                     plan = CascadePlan((prototype,), keeps)
                     can_split = kind == "band-pass" and prototype.order - prototype.notches > 1
-                    if can_split and (request.form == "sallen-key" or self._ratio > _WIDE):
+                    if can_split:
                         yield replace(plan, splits_band=True)
                     yield plan
             for high in range(pairs + 1) if self._ratio > _WIDE else ():
