@@ -12,7 +12,7 @@ from circuitopt.errors import SpecError
 from circuitopt.requirements._requirement import Requirement
 from circuitopt.spec._spec import Spec
 from circuitopt.synthesis._terminations import is_resistive, read_terminations
-from circuitopt.synthesis.approximation._attenuation import read_attenuation
+from circuitopt.synthesis.approximation._attenuation import GainError, NoStopbandError, read_attenuation
 
 
 def form_for(spec: Spec, source: float | None, load: float | None) -> tuple[str, str]:
@@ -35,11 +35,11 @@ def form_for(spec: Spec, source: float | None, load: float | None) -> tuple[str,
     except SpecError as refusal:
         if spec.opamp:
             return "active", "the mask gives an op-amp"
-        if "asks for gain" in refusal.message and not (measures_ports or has_coils):
+        if isinstance(refusal, GainError) and not (measures_ports or has_coils):
             return "active", "the mask asks for more output than a ladder gives"
         if not (has_ports or has_coils):
             return "active", "the mask has no ports, and its limits on voltages are not a ladder's"
-        if "has no stopband" in refusal.message:
+        if isinstance(refusal, NoStopbandError):
             return "match", "the mask has no stopband"
         if all(_measures((each,), InputImpedance) for each in spec.requirements):
             return "match", "the mask limits only an impedance"

@@ -56,6 +56,14 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+class GainError(SpecError):
+    """The mask asks for more than a passive filter can pass."""
+
+
+class NoStopbandError(SpecError):
+    """The mask has a passband, and stops nothing."""
+
+
 class RatioBound(NamedTuple):
     """A limit on the loss ratio, in dB at each of `freq_hz`, and the requirement from which it comes.
 
@@ -121,16 +129,16 @@ def read_attenuation(spec: Spec, terminations: Terminations) -> AttenuationSpec:
     stopping = _kept([b.where((loss_of(b.ratio) > least) & ~passed) for b, passed in floors_passed])
     if not stopping:
         hint = "Add a band outside it with a max on db(s21)."
-        refuse(passing[0].requirement, "is a passband, but the mask has no stopband", hint)
+        refuse(passing[0].requirement, "is a passband, but the mask has no stopband", hint, NoStopbandError)
     transform = transformation_for(passing, stopping)
     _check_mismatch(transform, passing, terminations)
     used, read = (sum(len(b.ratio) for b in bounds) for bounds in (passing + stopping, ceilings + floors))
     return AttenuationSpec(transform, passing, stopping, tuple(balanced), not unread and used == read)
 
 
-def refuse(requirement: Requirement, fault: str, hint: str) -> NoReturn:
+def refuse(requirement: Requirement, fault: str, hint: str, error: type[SpecError] = SpecError) -> NoReturn:
     """Raise the error for a requirement that no filter of this form can meet."""
-    raise SpecError(f"'{requirement.name}' {fault}", requirement.origin, hint)
+    raise error(f"'{requirement.name}' {fault}", requirement.origin, hint)
 
 
 def _kept(bounds: list[RatioBound]) -> tuple[RatioBound, ...]:
@@ -204,7 +212,7 @@ def _read_bounds(
         if not is_floor and ratio.min() == _RATIOS[0]:
             best = format_quantity(round(curve[0], 4) + 0.0, requirement.measure.unit)
             fault = f"asks for gain or for a perfect match: {requirement.measure.text} is {best} at best"
-            refuse(requirement, fault, "A ladder is passive. Allow some loss.")
+            refuse(requirement, fault, "A ladder is passive. Allow some loss.", GainError)
         bound = RatioBound(requirement, grid, ratio).where((ratio > _RATIOS[0]) & (ratio < _RATIOS[-1]))
         if len(bound.ratio):
             (floors if is_floor else ceilings).append(bound)
@@ -246,7 +254,9 @@ def transformation_for(
     if not (kind := _KINDS.get(tuple(run[0][1] for run in runs))):
         _, passes, requirement = runs[3][0]
         fault = f"is a second {'passband' if passes else 'stopband'} beyond '{runs[2][-1][2].name}'"
-        hint = "Synthesis makes one low-pass, high-pass, band-pass or band-stop. Split the mask."
+        hint = (
+            "A filter is a low-pass, high-pass, band-pass or band-stop. Split the mask, or try --form match."
+        )
         refuse(requirement, fault, hint)
     below, low, high = runs[0][-1][0], runs[1][0][0], runs[1][-1][0]
     if kind == "low-pass":

@@ -125,17 +125,18 @@ class LadderBuilder:
             reach = np.where([has_ripple, True, has_centre], [3.0, 1.0, 0.5], 0.0)
             problem = Problem(over_prototype, -reach, reach, np.zeros(3), self.control)
         x = problem.start
-        for attempt in range(_ROUNDS):
-            found = minimax_sqp(problem, x, steps=12 if keep_prototype else 50)
-            x = found.x
-            point = over_prototype.points(x[None])[0] if keep_prototype else x
-            fitted = evaluated(np.exp(point), is_altered or not keep_prototype)
-            trial = max(trial, fitted, key=lambda each: (each.checked.meets_spec, each.score))
-            # More points can only lower the margin, so they are not spent on a clear miss.
-            is_clear_miss = found.fun > (0 if attempt else 0.5)
-            if is_clear_miss or (fitted.checked.meets_spec and fitted.score > -0.8 * found.fun):
-                break
-            problem.refine_grid(x)
+        with self.control.stage(self.control.stage_name):  # if the run is stopped, the best so far stands
+            for attempt in range(_ROUNDS):
+                found = minimax_sqp(problem, x, steps=12 if keep_prototype else 50)
+                x = found.x
+                point = over_prototype.points(x[None])[0] if keep_prototype else x
+                fitted = evaluated(np.exp(point), is_altered or not keep_prototype)
+                trial = max(trial, fitted, key=lambda each: (each.checked.meets_spec, each.score))
+                # More points can only lower the margin, so they are not spent on a clear miss.
+                is_clear_miss = found.fun > (0 if attempt else 0.5)
+                if is_clear_miss or (fitted.checked.meets_spec and fitted.score > -0.8 * found.fun):
+                    break
+                problem.refine_grid(x)
         return trial
 
     def _arms(

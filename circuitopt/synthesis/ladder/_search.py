@@ -82,13 +82,13 @@ class LadderSearch:
     def _going_down(self, lacking: list[LadderPlan]) -> Iterator[LadderPlan]:
         """Fit plans that lack headroom until fits fail. Yield those that were not ruled out, in order."""
         control, count = self.builder.control, len(lacking)
-        with control.stage(control.stage_name):
-            for index in sorted(range(count), key=lambda index: -self._headroom(lacking[index])):
-                plan = lacking[index]
-                if index < count and not self._is_ruled_out(plan):
-                    trial = self._build(plan)
-                    if trial and trial.checked.meets_spec:
-                        count = index  # only those before it are still of interest
+        for index in sorted(range(count), key=lambda index: -self._headroom(lacking[index])):
+            if control.stopped and any(self._built.values()):
+                break
+            if index < count and not self._is_ruled_out(lacking[index]):
+                trial = self._build(lacking[index])
+                if trial and trial.checked.meets_spec:
+                    count = index  # only those before it are still of interest
         if control.stopped:
             if built := [trial for trial in self._built.values() if trial]:
                 meeting = [trial for trial in built if trial.checked.meets_spec]
@@ -168,7 +168,7 @@ class LadderSearch:
         passed_over = self._built.keys() & plans[: plans.index(chosen)]
         left = _TRIES_FOR_RUNNERS_UP
         for plan in plans:
-            if not left or len(seen) > _RUNNERS_UP:
+            if not left or len(seen) > _RUNNERS_UP or self.builder.control.stopped:
                 break
             if plan.parts > 2 * chosen.parts + 2:
                 continue
