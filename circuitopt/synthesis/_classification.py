@@ -13,6 +13,7 @@ from circuitopt.requirements._requirement import Requirement
 from circuitopt.spec._spec import Spec
 from circuitopt.synthesis._terminations import is_resistive, read_terminations
 from circuitopt.synthesis.approximation._attenuation import GainError, NoStopbandError, read_attenuation
+from circuitopt.synthesis.ladder._bands import read_bands
 
 
 def form_for(spec: Spec, source: float | None, load: float | None) -> tuple[str, str]:
@@ -26,18 +27,21 @@ def form_for(spec: Spec, source: float | None, load: float | None) -> tuple[str,
     has_coils = any(key.startswith("L") for key in keys)
     measures_ports = _measures(spec.requirements, Scattering | InputImpedance)
     has_ports = bool(spec.ports) or measures_ports or source is not None or load is not None
-    if spec.opamp and not (has_ports or has_coils):
+    is_passive = has_ports or has_coils
+    if spec.opamp and not is_passive:
         return "active", "the mask gives an op-amp"
-    if any(key.startswith("R") for key in keys) and not (has_ports or has_coils):
+    if any(key.startswith("R") for key in keys) and not is_passive:
         return "active", "the mask's parts include resistors, and no coils"
+    # A mask that gives only a shape suits an active filter as well, unless it speaks of ports or coils.
+    read = read_bands if measures_ports or (is_passive and not spec.opamp) else read_attenuation
     try:
-        read_attenuation(spec, read_terminations(spec, source, load))
+        read(spec, read_terminations(spec, source, load))
     except SpecError as refusal:
         if spec.opamp:
             return "active", "the mask gives an op-amp"
         if isinstance(refusal, GainError) and not (measures_ports or has_coils):
             return "active", "the mask asks for more output than a ladder gives"
-        if not (has_ports or has_coils):
+        if not is_passive:
             return "active", "the mask has no ports, and its limits on voltages are not a ladder's"
         if isinstance(refusal, NoStopbandError):
             return "match", "the mask has no stopband"

@@ -136,7 +136,12 @@ def synthesize(
         min_yield=min_yield,
         seed=seed,
     )
-    circuit_form = make_form(choice.name, request)
+    try:
+        circuit_form = make_form(choice.name, request)
+    except CircuitOptError as refusal:
+        if choice.why and choice.name != "ladder":
+            refusal.add_note(choice.why)
+        raise
     search = SizeSearch(circuit_form, Finisher(request, circuit_form.method, int(samples), jobs))
     search.run()
     return _result(circuit_form, search, choice.why)

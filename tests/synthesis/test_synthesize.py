@@ -68,6 +68,8 @@ def test_fewest_parts_then_fewest_inductors():
     ("kind", "requirements", "ports"),
     [
         ("low-pass", LOW_PASS, ""),
+        ("low-pass", [f"{words}, relative_to: 1MHz" for words in LOW_PASS], ""),
+        ("low-pass", ("cutoff_high(s21), band: [1M, 90M], target: 8M, within: 5%", LOW_PASS[1]), ""),
         ("low-pass", ("db(v(vo)), band: [0, 1k], min: -6.5", "db(v(vo)), band: [2k, 9k], max: -46"), ""),
         ("high-pass", ("vswr(s11), band: [10M, 99M], max: 1.2", "mag(s21), at: [5M], max: 0.01"), "[Ra, Rb]"),
         ("low-pass", ("db(s21), band: [1M, 10M], ripple: 0.1", LOW_PASS[1]), between(75, 75)),

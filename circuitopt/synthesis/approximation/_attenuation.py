@@ -120,8 +120,6 @@ def read_attenuation(spec: Spec, terminations: Terminations) -> AttenuationSpec:
         ceilings = [RatioBound(r, _grid(r), np.full(len(_grid(r)), _UNSTATED), True) for r in timed]
     if not ceilings:
         hint = "Add a band with a min on db(s21), or a max on db(s11)."
-        if any(each.measure.reference for each in unread):
-            hint += " The ladder is chosen by the limits without relative_to."
         refuse((unread or spec.requirements)[0], "is not a passband, and the mask has none", hint)
     least = min(loss_of(bound.ratio.min()) for bound in ceilings)
     passing = _kept([b.where(loss_of(b.ratio) <= least + _SKIRT) for b in ceilings])

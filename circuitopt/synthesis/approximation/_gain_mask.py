@@ -17,7 +17,7 @@ import numpy as np
 from circuitopt._util._arrays import Flags, Floats
 from circuitopt.analysis.ac._adaptive_grid import across_band
 from circuitopt.circuit.expr._expr import Expr, Name
-from circuitopt.circuit.expr._signals import Voltage
+from circuitopt.circuit.expr._signals import Scattering, Voltage
 from circuitopt.margins._frequency_grids import fixed_points
 from circuitopt.requirements._limit import one_sided_limits
 from circuitopt.requirements._requirement import Requirement
@@ -186,7 +186,8 @@ def _across(low: float, high: float) -> Floats:
 
 def _measure_at_each_gain(expr: Expr) -> Floats | None:
     """Tabulate a measure at each of `_GAINS`. It is None unless it rises or falls with the gain alone."""
-    known: dict[Expr, Any] = {Voltage(OUTPUT): 10 ** (_GAINS / 20), Voltage(INPUT): 1.0}
+    known: dict[Expr, Any] = dict.fromkeys((Voltage(OUTPUT), Scattering(2, 1)), 10 ** (_GAINS / 20))
+    known[Voltage(INPUT)] = 1.0
     return tabulated(expr, known, len(_GAINS))
 
 

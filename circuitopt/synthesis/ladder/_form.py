@@ -7,7 +7,7 @@ from circuitopt.errors import CircuitOptError, Origin, SpecError
 from circuitopt.synthesis._form import CircuitForm, SynthesisRequest
 from circuitopt.synthesis._result import Candidate, SynthesisResult
 from circuitopt.synthesis._terminations import read_terminations
-from circuitopt.synthesis.approximation._attenuation import read_attenuation
+from circuitopt.synthesis.ladder._bands import read_bands
 from circuitopt.synthesis.ladder._builder import LadderBuilder, LadderTrial
 from circuitopt.synthesis.ladder._plans import plans
 from circuitopt.synthesis.ladder._search import LadderSearch
@@ -24,7 +24,7 @@ class LadderForm(CircuitForm[LadderTrial]):
         super().__init__(request)
         spec = request.spec
         self._terminations = terminations = read_terminations(spec, request.source, request.load)
-        attenuation = read_attenuation(spec, terminations)
+        attenuation = read_bands(spec, terminations)
         self._transform = transform = attenuation.transform
         source, load = terminations.ohms
         self._plans = plans(transform, load / source, request.family, request.order, request.form)
