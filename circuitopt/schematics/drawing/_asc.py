@@ -8,6 +8,7 @@ from circuitopt._util._escape import printable
 from circuitopt._util._files import Document
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.circuit._elements import DC
+from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.netlist.write._cards_out import spice_number
 from circuitopt.schematics.drawing._drawable import PlainPart, directives, plain_parts, refuse_drawing
 from circuitopt.schematics.drawing._grid import (
@@ -20,6 +21,8 @@ from circuitopt.schematics.drawing._grid import (
     GridSymbol,
     draw_on_grid,
 )
+from circuitopt.schematics.drawing._opamps import DrawnOpAmp, opamps_of
+from circuitopt.schematics.ltspice._built_in import OPAMP_OUTLINES
 
 _STEP = 16  # LTspice's grid
 _LINE = 28  # the pitch of a symbol's lines of text
@@ -48,21 +51,33 @@ _OUTLINES = {
     "I": _Outline("current", 0, 0, 80, 32),
 }
 _DOTTED_INDUCTOR = "ind2"
+_OPAMP_CENTRE = 64  # below the origin of the symbol opamp2
+_OPAMP_PINS = [GridPoint(x // _STEP, (y - _OPAMP_CENTRE) // _STEP) for x, y in OPAMP_OUTLINES[0]]
 
 
 def draw_asc(circuit: Circuit) -> Document:
     """Draw a circuit as an `.asc` file, or raise `NetlistError` if it cannot be drawn."""
-    parts, network = _with_ports(circuit, plain_parts(circuit, (DC, "phase", *_OPTIONS)))
+    opamps, definitions = _with_supply_pins(*opamps_of(circuit))
+    parts, network = _with_ports(circuit, plain_parts(circuit, (DC, "phase", *_OPTIONS), opamps))
     captions = [(part, list(_attributes(part).values())) for part in parts]
     spans = {kind: outline.span // _STEP for kind, outline in _OUTLINES.items()}
-    drawing = draw_on_grid(captions, spans, centred_labels=True)
+    drawing = draw_on_grid(captions, spans, centred_labels=True, opamps=opamps, opamp_pins=_OPAMP_PINS)
+    models = "\n".join(definitions).replace(" noisy=0", " noiseless").splitlines()
     cards = [*directives(circuit), *network]
     bottom = drawing.height + LINE_PITCH
-    lines = ["Version 4", f"SHEET 1 {_at(GridPoint(drawing.width, bottom + LINE_PITCH * len(cards)))}"]
+    lines = [
+        "Version 4",
+        f"SHEET 1 {_at(GridPoint(drawing.width, bottom + LINE_PITCH * len(cards + models)))}",
+    ]
     lines += [f"WIRE {_at(start)} {_at(end)}" for start, end in drawing.wires]
     lines += [f"FLAG {_at(point)} 0" for point in drawing.grounds]
     lines += [f"FLAG {_at(point)} {node}" for point, node in drawing.labels]
     lines += [line for symbol in drawing.symbols for line in _records(symbol)]
+    for centre, opamp in drawing.opamps:
+        lines.append(f"SYMBOL Opamps\\\\opamp2 {centre.x * _STEP} {centre.y * _STEP - _OPAMP_CENTRE} R0")
+        lines += [f"SYMATTR InstName {opamp.reference}", f"SYMATTR Value {opamp.model}"]
+    if models:
+        cards.append("\\n".join(models))
     if title := printable(" ".join(circuit.title.split())).lstrip("* "):
         lines.append(f"TEXT {_at(GridPoint(0, -LINE_PITCH))} Left 2 ;{title}")
     for number, card in enumerate(cards):
@@ -71,6 +86,19 @@ def draw_asc(circuit: Circuit) -> Document:
     # Every version of LTspice reads these two encodings, and the older ones do not read UTF-8.
     is_western = text.encode("cp1252", "replace").decode("cp1252") == text
     return Document(text, "cp1252" if is_western else "utf-16-le")
+
+
+def _with_supply_pins(opamps: list[DrawnOpAmp], definitions: list[str]) -> tuple[list[DrawnOpAmp], list[str]]:
+    """Wrap each model of three pins in one of five, as the symbol has. The two supply pins are grounded."""
+    drawn, wrappers = [], {}
+    for opamp in opamps:
+        if len(opamp.nodes) == len(_OPAMP_PINS):
+            drawn.append(opamp)
+            continue
+        (plus, minus, output), name = opamp.nodes, f"{opamp.model}_5pin"
+        drawn.append(DrawnOpAmp(opamp.reference, (plus, minus, GROUND, GROUND, output), name))
+        wrappers[name] = f".subckt {name} plus minus vp vn output\nX1 plus minus output {opamp.model}\n.ends"
+    return drawn, [*definitions, *wrappers.values()]
 
 
 def _with_ports(circuit: Circuit, parts: list[PlainPart]) -> tuple[list[PlainPart], list[str]]:

@@ -1,4 +1,4 @@
-"""What of a circuit can go into a new drawing: two-terminal parts with plain numbers, and directives."""
+"""What of a circuit can go into a new drawing: two-terminal parts with plain numbers, op-amps, directives."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -11,6 +11,7 @@ from circuitopt.circuit._elements import VALUE, Element, ImposedPort, coupled_ke
 from circuitopt.circuit.expr._expr import Number
 from circuitopt.errors import NetlistError, Origin
 from circuitopt.netlist.write._cards_out import spice_number, sweep_card
+from circuitopt.schematics.drawing._opamps import DrawnOpAmp
 
 _KINDS = ("R", "L", "C", "V", "I")
 _PART_NAME = re.compile(r"\w+", re.ASCII)
@@ -37,8 +38,10 @@ def refuse_drawing(what: str, cause: str, origin: Origin | None) -> NoReturn:
     raise NetlistError(f"cannot draw {what} in a new schematic: {cause}", origin, hint)
 
 
-def plain_parts(circuit: Circuit, extras: Collection[str]) -> list[PlainPart]:
-    """Return the parts of a circuit, or refuse it if a drawing of them would not be the same circuit.
+def plain_parts(
+    circuit: Circuit, extras: Collection[str], opamps: Collection[DrawnOpAmp] = ()
+) -> list[PlainPart]:
+    """Return the parts beside the `opamps`, or refuse a circuit whose drawing would not be the same circuit.
 
     `extras` are the fields, beside the main value, that the format can hold.
     """
@@ -49,24 +52,30 @@ def plain_parts(circuit: Circuit, extras: Collection[str]) -> list[PlainPart]:
         refuse_drawing(circuit.by_name[key].name, "its value has a tolerance", circuit.by_name[key].origin)
     for rail in sorted(board.rails.intersection(circuit.nodes)):
         refuse_drawing(f"the net '{rail}'", "it is a supply rail", Origin(circuit.file))
+    drawn = {f"x{opamp.reference.lower()}" for opamp in opamps}
     for instance in circuit.instances:
-        refuse_drawing(instance.name, "it is a subcircuit", instance.origin)
+        if instance.name.lower() in drawn:
+            _check_nodes(instance.name, instance.nodes, instance.origin)
+        elif circuit.is_top_level(instance.name):
+            refuse_drawing(instance.name, "it is a subcircuit", instance.origin)
     for parameter in circuit.parameters.values():
-        refuse_drawing(parameter.name, "it is a parameter", parameter.origin)
+        if circuit.is_top_level(parameter.name):
+            refuse_drawing(parameter.name, "it is a parameter", parameter.origin)
     if circuit.steps:
         refuse_drawing("the circuit", "it has a .step card", Origin(circuit.file))
     for port in circuit.ports:
         if isinstance(port, ImposedPort) or not port.termination:
             refuse_drawing("a port", "no part terminates it", port.origin)
     coupled = coupled_keys(circuit.elements)
-    return [_plain_part(e, extras, e.key in coupled) for e in circuit.elements if not e.coupled]
+    outside = (e for e in circuit.elements if circuit.is_top_level(e.name))
+    return [_plain_part(e, extras, e.key in coupled) for e in outside if not e.coupled]
 
 
 def directives(circuit: Circuit) -> list[str]:
     """Return the cards that have no symbol: the couplings and the sweep."""
     cards = []
     for element in circuit.elements:
-        if element.coupled:
+        if element.coupled and circuit.is_top_level(element.name):
             inductors = (circuit.by_name[key].name for key in element.coupled)
             cards.append(" ".join([element.name, *inductors, spice_number(_numbers(element)[VALUE])]))
     return [*cards, _sweep(circuit)] if circuit.sweep else cards
@@ -88,9 +97,7 @@ def _plain_part(element: Element, extras: Collection[str], is_coupled: bool) -> 
         refuse_drawing(name, "only R, L, C, K and independent sources are drawn", origin)
     if name[0].upper() != element.kind or not _PART_NAME.fullmatch(name):
         refuse_drawing(name, f"its name must be {element.kind} and then letters or digits", origin)
-    for node in element.nodes:
-        if not _NODE_NAME.fullmatch(node):
-            refuse_drawing(name, f"the name of its node '{node}' would mean something else there", origin)
+    _check_nodes(name, element.nodes, origin)
     numbers = _numbers(element)
     value = numbers.pop(VALUE)
     for field, number in numbers.items():
@@ -99,6 +106,12 @@ def _plain_part(element: Element, extras: Collection[str], is_coupled: bool) -> 
             refuse_drawing(name, f"its symbol has no place for its {field}", origin)
     given = {field: number for field, number in numbers.items() if number}
     return PlainPart(name, element.kind, element.nodes, value, given, is_coupled)
+
+
+def _check_nodes(name: str, nodes: Collection[str], origin: Origin | None) -> None:
+    for node in nodes:
+        if not _NODE_NAME.fullmatch(node):
+            refuse_drawing(name, f"the name of its node '{node}' would mean something else there", origin)
 
 
 def _numbers(element: Element) -> dict[str, float]:

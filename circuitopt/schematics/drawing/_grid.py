@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.schematics.drawing._drawable import PlainPart
+from circuitopt.schematics.drawing._opamps import DrawnOpAmp
 from circuitopt.schematics.layout._parts import Contents, DrawnPart
 from circuitopt.schematics.layout._placement import Piece, placed, rows
 
@@ -18,6 +19,8 @@ LINE_PITCH = 2  # of text
 _STEPS = 5  # in a unit of the layout; its shortest wire is then more than one step
 _ROW_WIDTH = 60.0  # in units of the layout, which fills a sheet of A3
 _LETTERS_BESIDE_A_NODE = 3  # of a label that starts at its node; a longer one starts further left
+_OPAMP_LEAD = 3  # the wire at each pin of an op-amp, beyond what its label needs
+_OPAMPS_IN_A_ROW = 5
 
 
 class GridPoint(NamedTuple):
@@ -50,6 +53,7 @@ class GridDrawing:
     """A drawing whose top left corner is (0, 0). Every wire ends at each pin, label and junction on it."""
 
     symbols: list[GridSymbol] = field(default_factory=list)
+    opamps: list[tuple[GridPoint, DrawnOpAmp]] = field(default_factory=list)  # each with its centre
     wires: list[tuple[GridPoint, GridPoint]] = field(default_factory=list)
     junctions: list[GridPoint] = field(default_factory=list)
     grounds: list[GridPoint] = field(default_factory=list)
@@ -59,7 +63,12 @@ class GridDrawing:
 
 
 def draw_on_grid(
-    captions: Sequence[tuple[PlainPart, Sequence[str]]], spans: Mapping[str, int], *, centred_labels: bool
+    captions: Sequence[tuple[PlainPart, Sequence[str]]],
+    spans: Mapping[str, int],
+    *,
+    centred_labels: bool,
+    opamps: Sequence[DrawnOpAmp] = (),
+    opamp_pins: Sequence[GridPoint] = (),
 ) -> GridDrawing:
     """Draw a circuit, with a label on every node.
 
@@ -71,12 +80,40 @@ def draw_on_grid(
         The distance between the pins of each kind of part, at most 6.
     centred_labels
         Whether the editor centres a label on its point. Otherwise the text starts there.
+    opamps, opamp_pins
+        The op-amps, and where their in+, in-, V+, V- and output lie from the centre of the symbol.
     """
     parts = {DrawnPart(part.kind, part.nodes, tuple(lines)): part for part, lines in captions}
     sketch = _Sketch(parts, spans, centred_labels)
-    for origin, piece in placed(rows(Contents(list(parts), [], set(), []), _ROW_WIDTH, unfold=True)):
+    tapped = {node for opamp in opamps for node in opamp.nodes}
+    for origin, piece in placed(rows(Contents(list(parts), [], tapped, []), _ROW_WIDTH, unfold=True)):
         sketch.add(origin, piece)
-    return sketch.finished()
+    drawing = sketch.finished()
+    if opamps:
+        _add_opamps(drawing, opamps, opamp_pins)
+    return drawing
+
+
+def _add_opamps(drawing: GridDrawing, opamps: Sequence[DrawnOpAmp], pins: Sequence[GridPoint]) -> None:
+    """Draw op-amps below all else, each pin with a short wire to a label or to ground."""
+    letters = max(len(node) for opamp in opamps for node in opamp.nodes)
+    reach = pins[-1].x + 2 * (_OPAMP_LEAD + letters)
+    depth = pins[3].y + _OPAMP_LEAD + 2 * LINE_PITCH
+    top, leads = drawing.height, list(zip(pins, (LEFT, LEFT, UP, DOWN, RIGHT), strict=True))
+    for number, opamp in enumerate(opamps):
+        row, column = divmod(number, _OPAMPS_IN_A_ROW)
+        centre = GridPoint(reach * (2 * column + 1), top + depth * (2 * row + 1))
+        drawing.opamps.append((centre, opamp))
+        used = leads if len(opamp.nodes) == len(leads) else [*leads[:2], leads[-1]]
+        for node, (offset, direction) in zip(opamp.nodes, used, strict=True):
+            pin = GridPoint(centre.x + offset.x, centre.y + offset.y)
+            end = pin.moved(direction, _OPAMP_LEAD + (letters if direction == LEFT else 0))
+            drawing.wires.append((min(pin, end), max(pin, end)))
+            if node == GROUND:
+                drawing.grounds.append(end)
+            else:
+                drawing.labels.append((end, node))
+        drawing.width, drawing.height = max(drawing.width, centre.x + reach), centre.y + depth
 
 
 class _Sketch:

@@ -25,6 +25,8 @@ from circuitopt.schematics.drawing._kicad_symbols import (
     DOTTED_INDUCTOR,
     GROUND_SYMBOL,
     LIBRARY,
+    OPAMP_PINS,
+    OPAMP_SYMBOLS,
     PIN_OFFSET,
     STROKE,
     effects,
@@ -32,11 +34,13 @@ from circuitopt.schematics.drawing._kicad_symbols import (
     millimetres,
     quoted,
 )
+from circuitopt.schematics.drawing._opamps import DrawnOpAmp, opamps_of
 
 _VERSION = 20231120
 _STEP = 1.27  # mm, KiCad's grid
 _LINE = 2.1  # mm, the pitch of a symbol's fields
 _HALF_SPAN = round(PIN_OFFSET / _STEP)
+_OPAMP_GRID = [GridPoint(round(x / _STEP), round(-y / _STEP)) for x, y in OPAMP_PINS]
 _ANGLES = {DOWN: 0, RIGHT: 90, UP: 180, LEFT: 270}
 _PAPERS = {"A4": (297, 210), "A3": (420, 297), "A2": (594, 420), "A1": (841, 594), "A0": (1189, 841)}
 # In mm: the paper's margin with its frame, and the lower one, which holds the title block.
@@ -45,13 +49,20 @@ _MARGIN, _FOOT = 15, 48
 
 def draw_kicad(circuit: Circuit) -> Document:
     """Draw a circuit as a `.kicad_sch` file, or raise `NetlistError` if it cannot be drawn."""
-    parts = plain_parts(circuit, (DC, "phase", "rser"))
+    opamps, definitions = opamps_of(circuit)
+    parts = plain_parts(circuit, (DC, "phase", "rser"), opamps)
     ports = _port_numbers(circuit)
     fields = {part.name: _fields(part, ports.get(part.name.lower()), circuit) for part in parts}
     captions = [(part, [part.name, _shown_value(fields[part.name])]) for part in parts]
-    drawing = draw_on_grid(captions, dict.fromkeys(BODIES, 2 * _HALF_SPAN), centred_labels=False)
+    drawing = draw_on_grid(
+        captions,
+        dict.fromkeys(BODIES, 2 * _HALF_SPAN),
+        centred_labels=False,
+        opamps=opamps,
+        opamp_pins=_OPAMP_GRID,
+    )
     title = printable(" ".join(circuit.title.split())).lstrip("* ")
-    return Document(_Page(drawing, title, directives(circuit)).text(fields))
+    return Document(_Page(drawing, title, [*directives(circuit), *definitions]).text(fields))
 
 
 def _port_numbers(circuit: Circuit) -> dict[str, int]:
@@ -118,7 +129,8 @@ class _Page:
         # The same circuit gets the same identifiers, whatever its values, so that files can be compared.
         self._root = uuid5(NAMESPACE_OID, " ".join([title, *(each.part.name for each in drawing.symbols)]))
         width = drawing.width * _STEP + 2 * _MARGIN
-        height = (drawing.height + LINE_PITCH * (len(cards) + 1)) * _STEP + _MARGIN + _FOOT
+        line_count = sum(len(card.splitlines()) for card in cards)
+        height = (drawing.height + LINE_PITCH * (line_count + 1)) * _STEP + _MARGIN + _FOOT
         fitting = (name for name, size in _PAPERS.items() if width <= size[0] and height <= size[1])
         name = next(fitting, None)
         self._paper = quoted(name) if name else f'"User" {millimetres(width, height)}'
@@ -129,7 +141,8 @@ class _Page:
     def text(self, fields: Mapping[str, Mapping[str, str]]) -> str:
         """Return the whole file, given each part's fields by its name."""
         drawing = self._drawing
-        used = sorted({_symbol_name(symbol.part) for symbol in drawing.symbols} | {GROUND_SYMBOL})
+        used = {_symbol_name(symbol.part) for symbol in drawing.symbols} | {GROUND_SYMBOL}
+        used |= {OPAMP_SYMBOLS[len(opamp.nodes)] for _, opamp in drawing.opamps}
         lines = [
             f"(version {_VERSION})",
             '(generator "circuitopt")',
@@ -137,20 +150,24 @@ class _Page:
             f"(paper {self._paper})",
             f"(title_block (title {quoted(self._title)}))",
             "(lib_symbols",
-            *(f"\t{line}" for name in used for line in library_symbol(name)),
+            *(f"\t{line}" for name in sorted(used) for line in library_symbol(name)),
             ")",
             *self._wiring(),
         ]
+        last_line = drawing.height
         for number, card in enumerate(self._cards, 1):
-            place = self._at(GridPoint(0, drawing.height + LINE_PITCH * number))
+            last_line += LINE_PITCH * len(card.splitlines())
+            place = self._at(GridPoint(0, last_line))
             style = f"{effects('left bottom')} {self._uuid('text', number)}"
             lines.append(f"(text {quoted(card)} (exclude_from_sim no) (at {place} 0) {style})")
         for symbol in drawing.symbols:
             lines += self._part(symbol, fields[symbol.part.name])
+        for centre, opamp in drawing.opamps:
+            lines += self._opamp(centre, opamp)
         for number, point in enumerate(drawing.grounds, 1):
             reference = f"#PWR{number:02}"
             properties = self._hidden({"Reference": reference, "Value": GROUND_SYMBOL}, point)
-            lines += self._symbol(GROUND_SYMBOL, reference, f"{self._at(point)} 0", properties)
+            lines += self._symbol(GROUND_SYMBOL, reference, f"{self._at(point)} 0", properties, 1)
         lines.append('(sheet_instances (path "/" (page "1")))')
         return "\n".join(["(kicad_sch", *(f"\t{line}" for line in lines), ")", ""])
 
@@ -184,16 +201,32 @@ class _Page:
             properties.append(f'(property "{key}" {quoted(text)} {style})')
         properties += self._hidden({key: text for key, text in fields.items() if key not in shown}, centre)
         place = f"{self._at(centre)} {_ANGLES[direction]}"
-        return self._symbol(_symbol_name(part), part.name, place, properties)
+        return self._symbol(_symbol_name(part), part.name, place, properties, 2)
+
+    def _opamp(self, centre: GridPoint, opamp: DrawnOpAmp) -> list[str]:
+        """Return the lines of an op-amp, with its reference and its model above its output."""
+        count, properties = len(opamp.nodes), []
+        for line, (key, text) in enumerate({"Reference": opamp.reference, "Value": opamp.model}.items()):
+            style = f"(at {self._at(centre, 1.3, _LINE * (line - 2.7))} 0) {effects('left')}"
+            properties.append(f'(property "{key}" {quoted(text)} {style})')
+        simulation = {
+            "Sim.Device": "SPICE",
+            "Sim.Params": f'type="X" model="{opamp.model}"',
+            "Sim.Pins": " ".join(f"{pin}={pin}" for pin in range(1, count + 1)),
+        }
+        properties += self._hidden(simulation, centre)
+        return self._symbol(OPAMP_SYMBOLS[count], opamp.reference, f"{self._at(centre)} 0", properties, count)
 
     def _hidden(self, fields: Mapping[str, str], point: GridPoint) -> list[str]:
         style = f"(at {self._at(point)} 0) {effects(hidden=True)}"
         return [f'(property "{key}" {quoted(text)} {style})' for key, text in fields.items()]
 
-    def _symbol(self, name: str, reference: str, place: str, properties: Sequence[str]) -> list[str]:
-        """Return the lines of a placed symbol. Only R, L and C belong on a board and in its parts list."""
+    def _symbol(
+        self, name: str, reference: str, place: str, properties: Sequence[str], pin_count: int
+    ) -> list[str]:
+        """Return the lines of a placed symbol. A source belongs neither on a board nor in its parts list."""
         is_real = "no" if name in ("V", "I") else "yes"
-        pins = (1,) if name == GROUND_SYMBOL else (1, 2)
+        pins = range(1, pin_count + 1)
         inside = [
             f"(exclude_from_sim no) (in_bom {is_real}) (on_board {is_real}) (dnp no)",
             self._uuid("symbol", reference),
