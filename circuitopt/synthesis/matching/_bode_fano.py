@@ -96,10 +96,14 @@ def bode_fano_limit(
     bands, allowed = [band for band, _ in pieces], np.array([size for _, size in pieces])
     freq_hz = np.concatenate([np.linspace(*band, _POINTS) for band in bands])
     found = []
-    for port, ohms in enumerate(impedances(freq_hz), 1):
+    ends = impedances(freq_hz)
+    for port, ohms, other in zip((1, 2), ends, ends[::-1], strict=True):
         if not (model := _best_model(2 * np.pi * freq_hz, ohms)):
             continue
         shares, error = model.shares_used(bands), model.error
+        if other[0].imag and (other == other[0]).all():
+            # No circuit has a constant reactance. With one, the negative frequencies' half may be used too.
+            shares = shares / 2
         ideal = math.exp(-1 / shares.sum(axis=1).max())
         needed = -np.log(np.maximum((allowed + error) / (1 + allowed * error), 1e-300))
         if ideal > error:

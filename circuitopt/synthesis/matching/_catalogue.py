@@ -130,6 +130,11 @@ class Catalogue:
                 table[own] = limits[own, column]
         return table
 
+    def is_at_end(self, name: str, log_value: float) -> bool:
+        """Tell whether a value is the least or the greatest that a part may have."""
+        part = self.names.index(name)
+        return bool(min(log_value - self.low[part], self.high[part] - log_value) < 1e-6)
+
     def rows(self, parts: Ints, log_values: Floats) -> Ints:
         """Return the row of each of these parts that is nearest to its value."""
         return nearest(self._keys, _sort_keys(parts, log_values))

@@ -4,6 +4,7 @@ The sizes are taken in turn. The screen gives a short list for each, and here th
 netlists, judged by `check`, and fitted exactly where the screen's values fall short.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from circuitopt._formats import netlist_text
+from circuitopt._util._listing import listed
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.design._optimize import optimize
 from circuitopt.design._search import NearestFirst
@@ -52,6 +54,7 @@ class MatchDraft(CircuitDraft):
     """A ladder that is proposed as a match."""
 
     topology: Topology
+    is_on_offer: bool = True  # whether its values are among those that the mask offers
 
 
 class MatchForm(CircuitForm[MatchDraft]):
@@ -77,16 +80,20 @@ class MatchForm(CircuitForm[MatchDraft]):
     def drafts(self) -> Iterator[MatchDraft]:
         order = self.request.order
         misses: list[MatchDraft] = []
+        is_met = False
         for size in [order] if order else range(MOST_PARTS + 1):
             if size > ALL_UP_TO and not order and self._bode_fano and self._bode_fano.forbids_mask:
                 break
             for draft in self._drafts_of(size):
                 if not draft.checked.meets_spec:
                     misses.append(draft)
+                elif draft.is_on_offer:
+                    is_met = True
                 yield draft
             self._largest_tried = size
-        misses.sort(key=lambda draft: -draft.score)
-        yield from (self._polished(draft) for draft in misses[:_POLISHED] if draft.part_count)
+        if not is_met:
+            misses.sort(key=lambda draft: -draft.score)
+            yield from (self._polished(draft) for draft in misses[:_POLISHED] if draft.part_count)
 
     def _drafts_of(self, size: int) -> Iterator[MatchDraft]:
         """Yield the ladders of one size that deserve the full search. One that misses has values on offer."""
@@ -102,9 +109,8 @@ class MatchForm(CircuitForm[MatchDraft]):
         places = {sketch.topology: place for place, sketch in enumerate(shortlist.standard)}
         near = sorted(shortlist.near, key=lambda sketch: places.get(sketch.topology, len(places)))
         tried = self._written(near[: _FITTED if self._shortlists.is_complete else _FITTED_FOR_MORE])
-        yield from islice(
-            (draft for draft in map(self._fitted, tried) if draft.checked.meets_spec), _PROPOSED
-        )
+        fitted = (replace(self._fitted(draft), is_on_offer=False) for draft in tried)
+        yield from islice((draft for draft in fitted if draft.checked.meets_spec), _PROPOSED)
         yield from islice(self._written(shortlist.standard[:_CHECKED]), 1)
 
     def _worth_centering(self, sigmas: Sequence[float]) -> int:
@@ -227,7 +233,12 @@ class MatchForm(CircuitForm[MatchDraft]):
 
     def notes(self, chosen: MatchDraft, runners_up: Sequence[Candidate]) -> Sequence[str]:
         notes = [*self._deck.notes, heat_note(self._response(chosen.checked.circuit))]
-        if not chosen.checked.meets_spec and self._bode_fano:
+        if chosen.checked.meets_spec:
+            return notes
+        values = chosen.checked.circuit.values
+        if held := [name for name in chosen.topology.names if self._catalogue.is_at_end(name, math.log(values[name]))]:
+            notes.append(f"{listed(held)}: at the end of the values on offer. A wider range may help.")
+        if self._bode_fano:
             notes.append(bode_fano_note(self._bode_fano))
         return notes
 

@@ -112,16 +112,11 @@ class Shortlists:
             return list(topologies(size))
         # A second like part helps only where one lacks the value: at the end of its range, or between steps.
         lacking = {sketch.topology for known in self._known.values() for sketch in known.near}
-        lacking |= {s.topology for s in self.of(size - 1).fitted[:_PARENTS] if self._is_at_range_end(s)}
+        for topology, x, _ in self.of(size - 1).fitted[:_PARENTS]:
+            if any(map(self._catalogue.is_at_end, topology.names, x)):
+                lacking.add(topology.merged)
         every = topologies(size) if size <= ALL_UP_TO else dict.fromkeys(seeded)
         return [each for each in every if not each.has_repeats or each.merged in lacking]
-
-    def _is_at_range_end(self, sketch: Sketch) -> bool:
-        catalogue = self._catalogue
-        parts = [catalogue.names.index(name) for name in sketch.topology.names]
-        return bool(
-            (np.minimum(sketch.x - catalogue.low[parts], catalogue.high[parts] - sketch.x) < 1e-6).any()
-        )
 
     def _most_wanted_first(
         self, batch: LadderBatch, fits: Fits, random: np.random.Generator
