@@ -19,6 +19,8 @@ CLAIMS = {
     "6-low-noise-stage": "design.meets_spec and design.yield_.low > 0.95"
     " and after.noise_shares[at_input][0].part == 'RS' and after.noise_shares[at_input][0].share > 0.6"
     " and (after[at_input] < before[at_input]).all()",
+    "7-antenna-match": "design.meets_spec and design.yield_.low > 0.95"
+    " and design.values and all(name in order for name in design.values)",
 }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from circuitopt.circuit._board import Board
-from circuitopt.circuit._circuit import Circuit
+from circuitopt.circuit._circuit import OMISSION_COMMENT, Circuit
 from circuitopt.circuit._elements import VALUE, Element, ImposedPort, coupled_keys
 from circuitopt.circuit.expr._expr import Number
 from circuitopt.errors import NetlistError, Origin
@@ -72,8 +72,8 @@ def plain_parts(
 
 
 def directives(circuit: Circuit) -> list[str]:
-    """Return the cards that have no symbol: the couplings and the sweep."""
-    cards = []
+    """Return the cards that have no symbol: the omitted parts, the couplings and the sweep."""
+    cards = [" ".join([OMISSION_COMMENT, *sorted(circuit.omitted)])] if circuit.omitted else []
     for element in circuit.elements:
         if element.coupled and circuit.is_top_level(element.name):
             inductors = (circuit.by_name[key].name for key in element.coupled)

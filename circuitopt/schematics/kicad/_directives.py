@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from circuitopt._util._files import Document
+from circuitopt.circuit._circuit import OMISSION_COMMENT
 from circuitopt.schematics._cards import CardPiece, MappedCard, SheetFile, TextPlace
 from circuitopt.schematics.kicad._forms import Atom, escaped
 from circuitopt.schematics.kicad._hierarchy import Hierarchy, expanded
@@ -28,7 +29,9 @@ def directive_cards(hierarchy: Hierarchy, aliases: Mapping[str, str]) -> list[Ma
     cards = []
     for sheet, file in hierarchy.files.items():
         for text in sheet.texts:
-            if _DIRECTIVE.search(expanded(text.text, hierarchy.variables)):
+            if _DIRECTIVE.search(expanded(text.text, hierarchy.variables)) or text.text.startswith(
+                OMISSION_COMMENT
+            ):
                 line = sheet.file.origin(text.start).line
                 pieces = _lines(text, file, hierarchy.variables, aliases)
                 cards += [MappedCard((piece,), file, line) for piece in pieces]

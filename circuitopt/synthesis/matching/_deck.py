@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from circuitopt.circuit._circuit import OMISSION_COMMENT, Circuit
-from circuitopt.circuit._elements import Port, termination_keys
+from circuitopt.circuit._elements import Port
 from circuitopt.errors import SpecError, suggest
 from circuitopt.spec._matching import fits_pattern, is_pattern
 from circuitopt.synthesis._form import SynthesisRequest
-from circuitopt.synthesis._terminations import read_terminations
+from circuitopt.synthesis._terminations import is_resistive, read_terminations
 from circuitopt.synthesis.matching._topologies import PART_NAMES, Topology
 
 _STAND_IN = 50.0  # ohms, in the netlist, for a port whose impedance only the mask can give
@@ -31,20 +31,19 @@ class MatchDeck:
             raise SpecError(
                 f"a match has two ports, and the mask has {len(spec.ports)}", spec.ports[-1].origin, hint
             )
-        modelled = {rule.key.lower() for rule in spec.parts if rule.model}
         ports, given = list(spec.ports or (Port("RS"), Port("RL"))), [request.source, request.load]
-        is_resistive = [isinstance(p.z0, float) and not termination_keys([p]) & modelled for p in ports]
+        is_plain = [is_resistive(port, spec) for port in ports]
         for n, end in enumerate(("source", "load")):
-            if not is_resistive[n] and given[n] is not None:
+            if not is_plain[n] and given[n] is not None:
                 raise SpecError(
                     f"the mask already gives the {end}'s impedance", ports[n].origin, f"Leave out --{end}."
                 )
-            if not is_resistive[n]:
+            if not is_plain[n]:
                 ports[n], given[n] = replace(ports[n], z0=_STAND_IN), _STAND_IN
         resistive = replace(spec, ports=tuple(ports) if spec.ports else (), parts=())
         self._ends = ends = read_terminations(resistive, *given)
         self.nodes, self.common, self.notes = ends.nodes, ends.common, ends.notes
-        self.ohms = [ohms if plain else math.nan for ohms, plain in zip(ends.ohms, is_resistive, strict=True)]
+        self.ohms = [ohms if plain else math.nan for ohms, plain in zip(ends.ohms, is_plain, strict=True)]
         own_ports = self.circuit(Topology(()), []).ports
         self.ports = spec.ports or own_ports or (Port("RS"), Port("RL"))
         self.is_driven = not own_ports and bool(self.ports[0].termination)

@@ -177,12 +177,17 @@ class MatchForm(CircuitForm[MatchDraft]):
         """Yield the other ladders of the chosen size, and then the next size if those are few."""
         size, count = chosen.part_count, 0
         finisher = Finisher(self.request, self.method, _SAMPLES_FOR_RUNNERS_UP, 1)
+
+        def is_other(topology: Topology) -> bool:
+            """Tell whether a ladder is a real alternative, and not a larger one with a part split in two."""
+            return topology != chosen.topology and not (topology.has_repeats and len(topology.names) > size)
+
         for own_size in (size, size + 1) if size else ():
             if own_size > size and (
                 count >= _FEWEST_RUNNERS_UP or own_size > ALL_UP_TO or self.request.order
             ):
                 return
-            others = (draft for draft in self._passing(own_size) if draft.topology != chosen.topology)
+            others = (draft for draft in self._passing(own_size) if is_other(draft.topology))
             for draft in islice(others, _RUNNERS_UP - count):
                 count += 1
                 topology, circuit = draft.topology, draft.checked.circuit
@@ -236,7 +241,9 @@ class MatchForm(CircuitForm[MatchDraft]):
         if chosen.checked.meets_spec:
             return notes
         values = chosen.checked.circuit.values
-        if held := [name for name in chosen.topology.names if self._catalogue.is_at_end(name, math.log(values[name]))]:
+        if held := [
+            name for name in chosen.topology.names if self._catalogue.is_at_end(name, math.log(values[name]))
+        ]:
             notes.append(f"{listed(held)}: at the end of the values on offer. A wider range may help.")
         if self._bode_fano:
             notes.append(bode_fano_note(self._bode_fano))

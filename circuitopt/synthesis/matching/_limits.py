@@ -27,6 +27,7 @@ _NEARLY_ONE = 1 - 1e-6
 _TINY = 1e-12
 _STEP = 1e-3  # in the logarithm of a value, for the differences of a measure
 _LEAST_SCALE = 0.02  # of mismatch; it serves a limit that asks for a perfect match
+_FOR_EXTREMES = 201  # points in a band, at which the extremes of a limit are sought
 _MOST_CORNERS = 12  # of a limit line, for all of them to be in the grid
 # The size of an S-parameter, from the value of a function of it.
 _SIZES: dict[str, Callable[[Floats], Floats]] = {
@@ -75,16 +76,27 @@ def _ports_of(signal: Scattering) -> tuple[int, int]:
     return (signal.out_port, signal.in_port) if signal.out_port == signal.in_port else TRANSMISSION
 
 
+def _passband_sizes(requirement: Requirement) -> tuple[tuple[int, int], Floats] | None:
+    """Return the S-parameter that a passband limits, and that limit as sizes; None if it is no passband."""
+    if measure := SizeMeasure.of(requirement):
+        for limit in one_sided_limits(requirement):
+            if measure.asks_for_match(limit.sign):
+                return measure.ports, measure.size(limit.bound(grid_of(requirement, _FOR_EXTREMES)))
+    return None
+
+
 def largest_reflection(requirement: Requirement) -> float | None:
     """Return the most that a lossless match may reflect anywhere in a passband; None if it is no passband."""
-    if not (measure := SizeMeasure.of(requirement)):
+    if not (found := _passband_sizes(requirement)):
         return None
-    freq_hz = grid_of(requirement, 33)
-    for limit in one_sided_limits(requirement):
-        if measure.asks_for_match(limit.sign):
-            size = np.clip(measure.size(limit.bound(freq_hz)), 0, 1)
-            return float(np.max(np.sqrt(1 - size**2) if measure.ports == TRANSMISSION else size))
-    return None
+    ports, sizes = found[0], np.clip(found[1], 0, 1)
+    return float(np.max(np.sqrt(1 - sizes**2) if ports == TRANSMISSION else sizes))
+
+
+def asks_for_gain(requirement: Requirement) -> bool:
+    """Tell whether a requirement wants more power in the load than the source has."""
+    found = _passband_sizes(requirement)
+    return bool(found and found[0] == TRANSMISSION and found[1].max() > 1)
 
 
 def is_stopband(requirement: Requirement) -> bool:

@@ -1,17 +1,20 @@
 """From the screen to a short list of ladders for each size, in the order in which they are wanted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from circuitopt._util._arrays import Flags, Floats
 from circuitopt.errors import SpecError
+from circuitopt.requirements._requirement import Requirement
 from circuitopt.synthesis._form import SynthesisRequest
 from circuitopt.synthesis.matching._batch import Fits, LadderBatch, LadderResponses
 from circuitopt.synthesis.matching._catalogue import Catalogue
 from circuitopt.synthesis.matching._deck import MatchDeck
 from circuitopt.synthesis.matching._limits import (
     ScreenLimits,
+    asks_for_gain,
     can_be_screened,
     grid_of,
     is_stopband,
@@ -55,18 +58,7 @@ class Shortlists:
         self._request, self._catalogue = request, catalogue
         every = request.spec.requirements
         screened = [each for each in every if can_be_screened(each, deck)]
-        if not screened:
-            raise SpecError(
-                f"a match cannot be synthesized from limits such as that on {every[0].measure.label} alone",
-                every[0].measure.origin,
-                "Add a limit on s11, s22, s21 or zin, such as {measure: vswr(s11), band: [...], max: 2}.",
-            )
-        if all(map(is_stopband, screened)):
-            raise SpecError(
-                "the mask has only stopbands, so there is nothing to match",
-                screened[0].measure.origin,
-                "Add a passband, such as {measure: vswr(s11), band: [...], max: 2}.",
-            )
+        _refuse_senseless(every, screened)
         self.is_complete = len(screened) == len(every) and not request.spec.constraints
         self._coarse, self._fine = (
             LadderResponses(catalogue, ScreenLimits(screened, count, deck, catalogue.impedances))
@@ -140,3 +132,17 @@ class Shortlists:
         )
         order = order[np.sort(np.unique(fits.topology[order], return_index=True)[1])]
         return fits[order], sigmas[order]
+
+
+def _refuse_senseless(every: Sequence[Requirement], screened: Sequence[Requirement]) -> None:
+    """Raise an error if the requirements ask for no match, or for what no passive network can do."""
+    hint = "Add a passband, such as {measure: vswr(s11), band: [2.4GHz, 2.5GHz], max: 2}."
+    if not screened:
+        message = f"a match cannot be synthesized from limits such as that on {every[0].measure.label} alone"
+        raise SpecError(message, every[0].measure.origin, hint)
+    if all(map(is_stopband, screened)):
+        message = "the mask has only stopbands, so there is nothing to match"
+        raise SpecError(message, screened[0].measure.origin, hint)
+    for requirement in filter(asks_for_gain, screened):
+        message = f"'{requirement.name}' asks for gain, and a match is passive"
+        raise SpecError(message, requirement.measure.origin, "Write a loss of 1 dB as min: -1 on db(s21).")
