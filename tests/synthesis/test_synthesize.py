@@ -137,6 +137,15 @@ def test_a_fit_may_make_up_for_a_prototype_that_misses_by_far():
     assert len(built(mask(*requirements)).values) == 6
 
 
+def test_a_prototype_that_the_ranges_detune_is_fitted_from_other_starts():
+    requirements = (
+        "db(s21), band: [18.81M, 22.89M], min: -1.71",
+        "db(s21), band: [1.881M, 11.57M], max: -21.4",
+        "db(s21), band: [34.2M, 56.42M], max: -30",
+    )
+    assert len(built(mask(*requirements, parts="{L*: {q: 100, range: [141n, 1.27u]}}")).values) == 6
+
+
 def test_every_pattern_finds_a_part():
     loose = ("db(s21), band: [0, 1M], min: -3", "db(s21), band: [20M, 99M], max: -20")
     assert list(built(mask(*loose)).values) == ["L1"]

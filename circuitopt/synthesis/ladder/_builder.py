@@ -21,7 +21,8 @@ from circuitopt.margins._objective import MaskObjective, make_problem
 from circuitopt.model._model import Model
 from circuitopt.netlist.read._reader import parse_netlist
 from circuitopt.optimizers._core._objective import ObjectiveFunction
-from circuitopt.optimizers._core._problem import Problem
+from circuitopt.optimizers._core._problem import Minimum, Problem
+from circuitopt.optimizers._local._least_pth import level_above, levenberg_marquardt
 from circuitopt.optimizers._local._minimax_sqp import minimax_sqp
 from circuitopt.requirements._requirement import Profile, Requirement
 from circuitopt.runtime._run_control import RunControl
@@ -43,6 +44,7 @@ _ROUNDS = 5
 _FREE_RANGE = 50.0  # the factor by which a part with no range of its own may move
 # A ladder is not fitted if its values lie this far outside their ranges, as a mean of logarithms.
 _HOPELESS = math.log(3)
+_NEARBY_STARTS, _SCATTER = 12, 0.4  # the number of other starts, and the spread of their logarithms
 # Reactances to try for coupled resonators, the most usual first, over the ports' geometric mean.
 _REACTANCES = (1.5, 1.0, 2.2, 0.68, 3.3, 0.47, 4.7, 0.33, 6.8, 0.2, 10.0, 0.1, 20.0)
 
@@ -128,6 +130,8 @@ class LadderBuilder:
         with self.control.stage(self.control.stage_name):  # if the run is stopped, the best so far stands
             for attempt in range(_ROUNDS):
                 found = minimax_sqp(problem, x, steps=12 if keep_prototype else 50)
+                if attempt == 0 and found.fun > 0 and is_altered and not keep_prototype:
+                    found = min(found, _fit_from_nearby(problem), key=lambda each: each.fun)
                 x = found.x
                 point = over_prototype.points(x[None])[0] if keep_prototype else x
                 fitted = evaluated(np.exp(point), is_altered or not keep_prototype)
@@ -224,6 +228,17 @@ class _PrototypeObjective(ObjectiveFunction):
 
     def refine_grid(self, point: Floats) -> bool:
         return self._mask.refine_grid(self.points(point[None])[0])
+
+
+def _fit_from_nearby(problem: Problem) -> Minimum:
+    """Fit from several starts about the problem's own.
+
+    Forcing a part into its range detunes the prototype, which may then lie in the basin of a poor optimum.
+    """
+    steps = np.random.default_rng(0).normal(0, _SCATTER, (_NEARBY_STARTS, problem.size))
+    starts = np.clip(problem.start + steps, problem.lower, problem.upper)
+    ends = levenberg_marquardt(problem, starts, level_above(problem, problem.start, 0.1), steps=25)
+    return minimax_sqp(problem, ends.x[np.argmin(ends.cost)], steps=50)
 
 
 def _prototype(approximation: Approximation, ripple: float) -> Prototype:

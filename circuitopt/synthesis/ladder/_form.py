@@ -28,8 +28,10 @@ class LadderForm(CircuitForm[LadderTrial]):
         self._transform = transform = attenuation.transform
         source, load = terminations.ohms
         self._plans = plans(transform, load / source, request.family, request.order, request.form)
-        if transform.width < _NARROW * transform.centre and not any(r.range or r.stock for r in spec.parts):
-            # A plain ladder's values would be hard to buy.
+        is_narrow = transform.width < _NARROW * transform.centre
+        # A narrow plain ladder's values would be hard to buy, unless the mask says what can be bought.
+        self._prefers_coupled = is_narrow and not any(rule.range or rule.stock for rule in spec.parts)
+        if self._prefers_coupled:
             self._plans.sort(key=lambda plan: not plan.is_coupled)
         builder = LadderBuilder(spec, terminations, attenuation, request.control)
         self._search = LadderSearch(spec, terminations, attenuation, builder, request.keeps_prototype)
@@ -56,7 +58,8 @@ class LadderForm(CircuitForm[LadderTrial]):
 
     def notes(self, chosen: LadderTrial, runners_up: Sequence[Candidate]) -> Sequence[str]:
         notes = list(self._terminations.notes)
-        if chosen.plan.is_coupled and any(other.part_count < chosen.part_count for other in runners_up):
+        has_smaller = any(other.part_count < chosen.part_count for other in runners_up)
+        if self._prefers_coupled and chosen.plan.is_coupled and has_smaller:
             fraction = self._transform.width / self._transform.centre
             notes.append(
                 f"The band is {fraction:.1%} wide, so a plain ladder's values would be hard to buy. "
