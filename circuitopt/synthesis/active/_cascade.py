@@ -28,6 +28,7 @@ MOST_INNER_PEAK = 10 ** (2 / 20)  # of an inner output, over that of the filter'
 _UNITS = 400  # simulated for an estimate of the yield
 _STEP = 1e-4  # of the differences, as a share of a value
 _GAIN_LEFT_AS_IT_IS = math.log(1.4)  # the largest error of gain for which a cascade is tried without a cure
+_ABOUT_A_PEAK = np.linspace(-0.45, 0.45, 7)  # in bandwidths from the frequency of a pair of poles
 _LEAST_SPREAD = 0.01  # dB
 
 
@@ -208,12 +209,15 @@ class CascadeBuilder:
 
     def peaks_and_loads(self, stages: tuple[Stage, ...]) -> tuple[Floats, Floats]:
         """Return for each op-amp the peak gain to its output, and its least load in the passband."""
-        output, drawn, driven = np.array(
-            [stage.terminals(self.tuner.opamp, self._freq_hz) for stage in stages]
-        ).swapaxes(0, 1)
+        resonances = [
+            stage.section.freq_hz * (1 + _ABOUT_A_PEAK / max(stage.section.q or 1, 1)) for stage in stages
+        ]
+        freq_hz = np.concatenate([self._mask.passband_hz[::2], self._mask.passband_hz[-1:]])
+        in_passband, freq_hz = slice(len(freq_hz)), np.concatenate([freq_hz, self._freq_hz[::3], *resonances])
+        solved = [stage.terminals(self.tuner.opamp, freq_hz) for stage in stages]
+        output, drawn, driven = np.array(solved).swapaxes(0, 1)
         admittance = driven / output
         admittance[:-1] += drawn[1:]
-        in_passband = np.isin(self._freq_hz, self._mask.passband_hz)
         loads = 1 / np.maximum(abs(admittance[:, in_passband]).max(axis=1), 1e-12)
         return abs(np.cumprod(output, axis=0)).max(axis=1), loads
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,26 +18,33 @@ from circuitopt.optimizers._local._minimax_sqp import LocalSearch
 from circuitopt.parts._opamp import OpAmp
 from circuitopt.requirements._requirement import Profile, Requirement
 from circuitopt.spec._measures import parse_measure
-from circuitopt.spec._spec import Constraint, Objective, Spec
+from circuitopt.spec._spec import Constraint, Objective
 from circuitopt.synthesis._form import CircuitDraft, SynthesisRequest
 from circuitopt.synthesis.active._cascade import MOST_INNER_PEAK, CascadeBuilder
 from circuitopt.synthesis.active._deck import deck, part_names
-from circuitopt.synthesis.active._figures import stage_figures
 from circuitopt.synthesis.active._offers import offer_for, rule_near
 from circuitopt.synthesis.active._plans import CascadePlan
-from circuitopt.synthesis.active._stage import IDEAL, Stage
+from circuitopt.synthesis.active._stage import Stage
 from circuitopt.synthesis.active._tuning import LEAST_LOAD
 from circuitopt.synthesis.approximation._gain_mask import OUTPUT, GainMask
 
-# The factors by which values may move: for standard values and yield; in a fit that has more to mend; and
-# where the family's response is to be kept.
-_REACH, _WIDE_REACH, _FAMILY_REACH = 1.6, 3.0, 1.04
-_FIT_STEPS = 40
+# The factors by which a search may move values: as a rule, and where the family's response is to be kept.
+_REACH, _FAMILY_REACH = 1.6, 1.04
+_MOST_FITS, _FIT_STEPS = 4, 30
+_SLIGHT = 0.1  # a fit that gains less than this share of the margin is the last
+_STEP = 1e-3  # of the differences, in the logarithm of a value
 _LEAST_SLOPE = 0.05  # a part with less effect than this is left out of a constraint
-_GAIN_DRIFT = 10 ** (3 / 20)  # the most by which the level at an inner output may fall
+_MOST_FALL = 10 ** (3 / 20)  # by which the level at an inner output may fall
 _ABOVE_IMPLIED = 1.0  # dB between an implied limit and the one that the search for yield is given
 _IMPLIED_POINTS = 12
-_WIGGLE = 1.05
+_WIGGLE = 1.1  # the room that a constraint leaves, for rounding and for its own error
+
+
+class _OpAmpLimits(NamedTuple):
+    """For each op-amp, the greatest peak gain to its output, and its least load."""
+
+    most_peaks: Floats
+    least_loads: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,53 +75,65 @@ class DraftWriter:
 
     def draft(self, plan: CascadePlan, stages: tuple[Stage, ...]) -> ActiveDraft:
         """Write and check a netlist. Fit its values if it misses, or if the mask has more than gains."""
+        peaks, loads = self.builder.peaks_and_loads(stages)
+        # Where the mask's ranges have forced worse than is usual, no search can be asked to do better.
+        limits = _OpAmpLimits(
+            np.maximum(MOST_INNER_PEAK * peaks[-1], _WIGGLE * peaks),
+            np.minimum(_WIGGLE * LEAST_LOAD, loads / _WIGGLE),
+        )
         keeps_family = plan.keeps_family and self.request.family is not None
         if keeps_family:
             rounded = tuple(map(self.builder.tuner.with_standard_capacitors, stages))
-            return self._written(plan, rounded, _FAMILY_REACH)
-        draft = self._written(plan, stages, _REACH)
-        if draft.checked.meets_spec and self.mask.is_complete:
-            return draft
-        model = Model(draft.checked.circuit, self._free_spec(stages, _WIDE_REACH), "continuous")
+            draft = self._written(plan, rounded, _FAMILY_REACH, limits)
+            if draft.checked.meets_spec or self.builder.assessed(rounded).margin < 0:
+                return draft
+        drafts = [self._written(plan, stages, _REACH, limits)]
+        if drafts[0].checked.meets_spec and self.mask.is_complete:
+            return drafts[0]
+        # Each fit stays near its start, where the constraints are accurate.
+        while len(drafts) <= _MOST_FITS:
+            drafts.append(self._written(plan, self._fitted(drafts[-1]), _REACH, limits))
+            gained, last = drafts[-1].score - drafts[-2].score, drafts[-1]
+            if gained < _SLIGHT * abs(last.score) or (last.score < 0 and gained * _MOST_FITS < -last.score):
+                break
+        return replace(max(drafts, key=lambda each: (each.checked.meets_spec, each.score)), refined=True)
+
+    def _fitted(self, draft: ActiveDraft) -> tuple[Stage, ...]:
+        """Return a draft's stages with the values that give it the greatest margin."""
+        model = Model(draft.checked.circuit, draft.free_spec, "continuous")
         problem = make_problem(MaskObjective(model), model, self.request.control)
         found = LocalSearch(problem, problem.start).exchange(_FIT_STEPS)
-        fitted = _with_values(stages, model.design_space.at(np.exp(found.x)).values)
-        return max(
-            draft, self._written(plan, fitted, _REACH), key=lambda each: (each.checked.meets_spec, each.score)
-        )
+        return _with_values(draft.stages, model.design_space.at(np.exp(found.x)).values)
 
-    def _written(self, plan: CascadePlan, stages: tuple[Stage, ...], reach: float) -> ActiveDraft:
-        request = self.request
+    def _written(
+        self, plan: CascadePlan, stages: tuple[Stage, ...], reach: float, limits: _OpAmpLimits
+    ) -> ActiveDraft:
+        """Return the draft of these stages, whose parts may then move by the factor `reach`."""
+        request, spec = self.request, self.request.spec
         family = plan.family.replace("-", " ").title()
         title = f"{family} {self.mask.transform.kind} of order {plan.order}, active"
-        checked = evaluate_design(
-            request.parse(deck(title, stages, self.opamp, request.spec)), request.spec, None
+        checked = evaluate_design(request.parse(deck(title, stages, self.opamp, spec)), spec, None)
+        rules = [
+            rule_near(name, branch.value, reach, offer_for(name, spec, request.continuous), spec)
+            for stage, names in zip(stages, part_names(stages), strict=True)
+            for name, branch in zip(names, stage.branches, strict=True)
+        ]
+        free_spec = replace(
+            spec,
+            requirements=(*spec.requirements, *self._implied_requirements()),
+            parts=(*spec.parts, *filter(None, rules)),
+            constraints=(*spec.constraints, *self._constraints(stages, reach, limits)),
+            objective=Objective(),
         )
         return ActiveDraft(
             checked=checked,
-            free_spec=self._free_spec(stages, reach),
+            free_spec=free_spec,
             score=balanced_margin(checked),
-            part_count=sum(len(stage.branches) for stage in stages),
+            part_count=len(rules),
             opamps=len(stages),
             refined=not plan.keeps_family,
             plan=plan,
             stages=stages,
-        )
-
-    def _free_spec(self, stages: tuple[Stage, ...], reach: float) -> Spec:
-        """Return the mask under which each part may move by `reach`, and keep the loads and the headroom."""
-        spec, continuous = self.request.spec, self.request.continuous
-        rules = [
-            rule_near(name, branch.value, reach, offer_for(name, spec, continuous), spec)
-            for stage, names in zip(stages, part_names(stages), strict=True)
-            for name, branch in zip(names, stage.branches, strict=True)
-        ]
-        return replace(
-            spec,
-            requirements=(*spec.requirements, *self._implied_requirements()),
-            parts=(*spec.parts, *filter(None, rules)),
-            constraints=(*spec.constraints, *self._constraints(stages, reach)),
-            objective=Objective(),
         )
 
     def _implied_requirements(self) -> Iterator[Requirement]:
@@ -129,43 +147,36 @@ class DraftWriter:
             implied = Requirement(f"implied {key} of the gain", parse_measure(f"db(v({OUTPUT}))"), at=at)
             yield replace(implied, maximum=level) if limit.sign < 0 else replace(implied, minimum=level)
 
-    def _constraints(self, stages: tuple[Stage, ...], reach: float) -> Iterator[Constraint]:
-        """Yield the constraints that keep each op-amp's load, and the level at each inner output.
+    def _constraints(
+        self, stages: tuple[Stage, ...], reach: float, limits: _OpAmpLimits
+    ) -> Iterator[Constraint]:
+        """Yield the constraints that keep the peak at each inner output, and each op-amp's load.
 
-        Each of those is close to a product of powers of the values. A constraint that `reach` cannot break
-        is left out.
+        Each of those is close to a product of powers of the values, which is what a constraint then bounds.
+        One that a search within `reach` will not break is left out.
         """
         if reach <= _FAMILY_REACH:
             return
         names = [name.lower() for own in part_names(stages) for name in own]
         values = np.concatenate([stage.values for stage in stages])
-
-        gain_of = cache(lambda stage: stage_figures(stage, IDEAL).gain)
-
-        def logarithms(changed: tuple[Stage, ...]) -> Floats:
-            gains = np.cumprod([gain_of(each) for each in changed])
-            return np.log([*(gains[:-1] / gains[-1]), *self.builder.peaks_and_loads(changed)[1]])
-
-        here, rows = logarithms(stages), []
+        here, rows = np.array(self.builder.peaks_and_loads(stages)), []
         for n, stage in enumerate(stages):
-            for factors in 1 + 1e-3 * np.eye(len(stage.branches)):
+            for factors in np.exp(_STEP * np.eye(len(stage.branches))):
                 changed = (*stages[:n], stage.with_values(stage.values * factors), *stages[n + 1 :])
-                rows.append((logarithms(changed) - here) / 1e-3)
-        peaks, loads = self.builder.peaks_and_loads(stages)
-        rise = np.maximum(MOST_INNER_PEAK * peaks[-1] / peaks[:-1], _WIGGLE)
-        # The least and the greatest factor by which each may change.
-        limits = [(1 / _GAIN_DRIFT, each, "headroom") for each in rise]
-        limits += [(min(_WIGGLE * LEAST_LOAD / each, 1 / _WIGGLE), math.inf, "load") for each in loads]
-        for powers, (least, most, text) in zip(np.transpose(rows), limits, strict=True):
-            product: Expr = ONE
-            for name, value, power in zip(names, values, powers, strict=True):
-                if abs(power) > _LEAST_SLOPE:
-                    product = product * call("pow", Name(name) / Number(float(value)), Number(float(power)))
-            # A load's powers add up to about 1, and most of them cancel in a search that keeps the poles.
-            widest = reach ** min(
-                abs(powers[abs(powers) > _LEAST_SLOPE]).sum(), 1.5 if text == "load" else math.inf
-            )
-            if least > 1 / widest:
-                yield Constraint(text, Number(float(least)), product)
-            if most < widest:
-                yield Constraint(text, product, Number(float(most)))
+                rows.append(np.log(np.array(self.builder.peaks_and_loads(changed)) / here) / _STEP)
+        slopes = np.where(abs(np.array(rows)) > _LEAST_SLOPE, rows, 0).transpose(1, 2, 0)
+
+        def product(powers: Floats) -> Expr:
+            found: Expr = ONE
+            for name, value, power in zip(names, values.tolist(), powers.tolist(), strict=True):
+                if power:
+                    found = found * call("pow", Name(name) / Number(value), Number(power))
+            return found
+
+        for peak, most, powers in zip(here[0, :-1], limits.most_peaks, slopes[0], strict=False):
+            if powers.any():
+                yield Constraint("headroom", product(powers), Number(float(most / peak)))
+                yield Constraint("level", Number(1 / _MOST_FALL), product(powers))
+        for load, least, powers in zip(here[1], limits.least_loads, slopes[1], strict=True):
+            if powers.any() and load < least * reach**2:
+                yield Constraint("load", Number(float(least / load)), product(powers))

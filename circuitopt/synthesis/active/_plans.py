@@ -152,7 +152,7 @@ class Planner:
         """Yield the plans that have this many pairs of poles."""
         request, kind = self._request, self._mask.transform.kind
         families = [request.family or "chebyshev"]
-        if not (request.family or self._mask.is_complete):  # the gentler ones have the better delay and step
+        if self._mask.minds_time and not request.family:  # the gentler ones have the better delay and step
             families += ["butterworth", "bessel"]
         for family in families:
             keeps = family not in ("chebyshev", "elliptic") or request.family == "chebyshev"

@@ -19,7 +19,8 @@ _MOST_PLANS = 12  # that are fitted for one number of op-amps
 _MOST_OFFERED = 2  # for one number of op-amps, among those that are expected to do
 _MOST_OFFERED_UNSEEN = 6  # the same, where the mask has limits that the estimates do not see
 _PATIENCE = 3  # numbers of op-amps that may bring no better clearance
-_NOTABLE = 0.05  # standard deviations
+_NOTABLE = 0.1  # standard deviations
+_PRICE_OF_OPAMP = 0.5  # the share by which each makes a miss look worse, so that the nearest is a small one
 _LEAST_CLEARANCE = 0.15  # with less, standard values are seldom found
 _LUCK = 0.6  # the standard deviations by which real stages may beat the typical ones of a fit
 # The factors by which centering is expected to cut the failures, and may cut them at best.
@@ -66,7 +67,7 @@ class CascadeSearch:
                 ):
                     # Any further one is to show what a larger filter would yield.
                     self._wanted = POOR_YIELD
-            if reached := [each.cascade.clearance for each in self._seen[earlier:]]:
+            if reached := [_progress(each.cascade) for each in self._seen[earlier:]]:
                 best, stale = (max(reached), 0) if max(reached) > best + _NOTABLE else (best, stale + 1)
             if stale == _PATIENCE:
                 break
@@ -149,11 +150,15 @@ class CascadeSearch:
         return failures * self._wanted <= cut * allowed * cascade.yield_
 
 
+def _progress(cascade: Cascade) -> float:
+    """Return a cascade's clearance or, if it misses the mask, its margin. Size counts against a miss."""
+    if cascade.margin < 0:
+        return cascade.margin * (1 + _PRICE_OF_OPAMP * len(cascade.stages))
+    return cascade.clearance
+
+
 def _merit(cascade: Cascade) -> tuple[bool, bool, float, float]:
     """Rank a cascade: first by meeting the mask and being practical, and then by its yield."""
-    return (
-        cascade.margin >= 0,
-        cascade.margin >= 0 and cascade.is_practical,
-        round(cascade.yield_, 2),
-        cascade.clearance,
-    )
+    if cascade.margin < 0:
+        return False, False, 0.0, _progress(cascade)
+    return True, cascade.is_practical, round(cascade.yield_, 2), _progress(cascade)

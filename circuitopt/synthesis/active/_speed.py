@@ -25,14 +25,18 @@ def trial_with_faster_opamp(
     """
     if not (fastest := search_at(gbw * _MOST_FASTER)[0].expected(most_opamps)):
         return None
+    if search_at(gbw)[0].expected(len(fastest.cascade.stages)):
+        return None  # the estimates find no fault with the op-amp as it is
     trials = 0
     for speed in _round_speeds_above(gbw):
         search, writer = search_at(speed)
         if not (proposal := search.expected(len(fastest.cascade.stages))):
             continue
-        trial = finisher.finish(writer.draft(proposal.plan, proposal.cascade.stages))
-        if trial.draft.checked.meets_spec and trial.share_passing >= (finisher.request.min_yield or 0):
-            return speed, trial
+        draft = writer.draft(proposal.plan, proposal.cascade.stages)
+        if draft.checked.meets_spec:
+            trial = finisher.finish(draft)
+            if trial.draft.checked.meets_spec and trial.share_passing >= (finisher.request.min_yield or 0):
+                return speed, trial
         if (trials := trials + 1) == _MOST_TRIALS:
             break
     return None

@@ -115,7 +115,7 @@ def read_attenuation(spec: Spec, terminations: Terminations) -> AttenuationSpec:
         elif binding := _read_bounds(requirement, curve, ceilings, floors):
             balanced.append(binding)
     _check_overlaps(ceilings, floors)
-    timed = [r for r in unread if any(_is_timing(node) for node in walk([r.measure.expr]))]
+    timed = [r for r in unread if any(is_timing(node) for node in walk([r.measure.expr]))]
     if not ceilings:
         ceilings = [RatioBound(r, _grid(r), np.full(len(_grid(r)), _UNSTATED), True) for r in timed]
     if not ceilings:
@@ -143,7 +143,8 @@ def _kept(bounds: list[RatioBound]) -> tuple[RatioBound, ...]:
     return tuple(bound for bound in bounds if len(bound.freq_hz))
 
 
-def _is_timing(node: Expr) -> bool:
+def is_timing(node: Expr) -> bool:
+    """Tell whether a node of a measure is a delay or a phase."""
     return isinstance(node, Call) and node.function in ("delay", "phase")
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from circuitopt._util._arrays import Flags, Floats
 from circuitopt.analysis.ac._adaptive_grid import across_band
-from circuitopt.circuit.expr._expr import Expr, Name
+from circuitopt.circuit.expr._expr import Expr, Name, walk
 from circuitopt.circuit.expr._signals import Scattering, Voltage
 from circuitopt.margins._frequency_grids import fixed_points
 from circuitopt.requirements._limit import one_sided_limits
@@ -28,6 +28,7 @@ from circuitopt.spec._spec import Spec
 from circuitopt.synthesis.approximation._attenuation import (
     AttenuationSpec,
     RatioBound,
+    is_timing,
     refuse,
     tabulated,
     transformation_for,
@@ -40,7 +41,8 @@ _SHARES = (1 - np.cos(np.linspace(0, np.pi, 71))) / 2  # of a band, most densely
 _SKIRT = 10.0  # dB under the highest lower limit; a limit below that marks no passband
 _ABOUT_UNITY = -6.0  # dB; a lower limit between this and 0 dB, with no upper one, asks for a gain of 1
 _LEAST_WINDOW = 0.01  # dB
-_ONE_SIDED = 1.5  # the factor by which a cutoff may pass its only limit
+_CENTRES = ("center_freq", "peak_freq")
+_ONE_SIDED = 2.0  # the factor by which a cutoff may pass its only limit
 _PEAK_SOFTNESS = 0.02  # dB; a peak is a weighted mean of the gains about this near to it
 
 
@@ -82,6 +84,7 @@ class GainMask:
     passband_hz: Floats
     has_level: bool  # whether the mask says what gain the passband has
     is_complete: bool  # whether the limits say all that the mask does
+    minds_time: bool  # whether it limits the phase, the delay or the step response
 
     @property
     def transform(self) -> FrequencyTransformation:
@@ -131,12 +134,12 @@ def read_gain_mask(spec: Spec) -> GainMask:
     for requirement in spec.requirements:
         if requirement.figures:
             peaks += _peak_levels(requirement)
-            is_complete &= _is_edge(requirement)
+            is_complete = False
         elif found := list(_limits_on_curve(requirement)):
             limits += found
         else:
             is_complete = False
-    limits += _limits_from_edges([each for each in spec.requirements if _is_edge(each)])
+    limits += list(_limits_from_edges([each for each in spec.requirements if _is_edge(each)], limits))
     _check_overlaps(limits)
     lower = [each for each in limits if each.sign > 0]
     if not lower:
@@ -164,7 +167,13 @@ def read_gain_mask(spec: Spec) -> GainMask:
     passband_hz = np.unique(np.concatenate([each.freq_hz for each in passing]))
     deepest = max(float(depth(each).max()) for each in passing)
     implied = _implied(limits, attenuation, passband_hz, top, deepest)
-    return GainMask(tuple(limits), implied, attenuation, top, passband_hz, has_level, is_complete)
+    minds_time = any(_is_about_time(each) for each in spec.requirements)
+    return GainMask(tuple(limits), implied, attenuation, top, passband_hz, has_level, is_complete, minds_time)
+
+
+def _is_about_time(requirement: Requirement) -> bool:
+    is_of_step = any(figure.axis == "time" for figure in requirement.figures)
+    return is_of_step or any(map(is_timing, walk([requirement.measure.expr])))
 
 
 def _kept(limits: list[GainLimit]) -> list[GainLimit]:
@@ -261,36 +270,57 @@ def _peak_levels(requirement: Requirement) -> list[float]:
     return [float(np.interp(value, curve, _GAINS)) for value in stated.values()]
 
 
-def _limits_from_edges(requirements: list[Requirement]) -> Iterator[GainLimit]:
-    """Yield limits on the gain, relative to its peak, that keep the cutoff figures within theirs."""
-    windows = {}
-    for requirement in requirements:
-        stated = _stated(requirement)
-        if stated and max(stated.values()) > 0:
-            low = stated.get(1, 0.0) if stated.get(1, 0.0) > 0 else stated[-1] / _ONE_SIDED
-            windows[requirement] = low, stated.get(-1, low * _ONE_SIDED)
-    centres = [each for each in windows if each.figures[0].name in ("center_freq", "peak_freq")]
+def _limits_from_edges(requirements: list[Requirement], others: list[GainLimit]) -> Iterator[GainLimit]:
+    """Yield limits on the gain, relative to its peak, without which the cutoff figures cannot keep theirs."""
+    windows = {each: window for each in requirements if (window := _window(each))}
+    centre = next((windows[each] for each in windows if each.figures[0].name in _CENTRES), None)
+    passed_hz = np.concatenate([[], *(each.freq_hz for each in others if each.sign > 0)])
+    if any(_stops_between(each, others) for each in others):
+        return  # the cutoffs of a notch add nothing to its bands
     for requirement, (low, high) in windows.items():
-        name = requirement.figures[0].name
-        if requirement in centres:
+        name, (first, last) = requirement.figures[0].name, requirement.span
+        if name in _CENTRES:
             continue
-        first, last = requirement.span
-        drop, band = _only_figure(requirement).drop_db, _across(first, last)
-        if name == "bandwidth" and centres:
-            centre = math.sqrt(math.prod(windows[centres[0]]))
-            inner, outer = (
-                np.hypot(centre, width / 2) + np.array([-0.5, 0.5]) * width for width in (low, high)
-            )
-            passed, stopped = tuple(inner), [(first, outer[0]), (outer[1], last)]
-            band = np.union1d(band, _across(*passed))
+        middle = centre
+        if not centre and len(passed_hz) and passed_hz.min() > high / 2:  # too far up for a low-pass
+            middle = (math.sqrt(passed_hz.min() * passed_hz.max()),) * 2
+        if name == "bandwidth" and middle:
+            passed = _edges(middle[1], low)[0], _edges(middle[0], low)[1]
+            if passed[0] > passed[1]:
+                passed = (math.sqrt(middle[0] * middle[1]),) * 2
+            stopped = [(first, _edges(middle[0], high)[0]), (_edges(middle[1], high)[1], last)]
         elif name == "cutoff_low":
             passed, stopped = (high, high), [(first, low)]
         else:
             passed, stopped = (low, low), [(high, last)]
+        band = np.union1d(_across(first, last), _across(*passed))
         for sign, (start, end) in [(1, passed), *((-1, each) for each in stopped)]:
-            if start <= end and (sign > 0 or len(_stated(requirement)) > 1 or len(requirements) == 1):
+            if start <= end:
                 grid = _across(start, end)
-                yield GainLimit(requirement, grid, np.full(len(grid), -drop), sign, band)
+                level = np.full(len(grid), -_only_figure(requirement).drop_db)
+                yield GainLimit(requirement, grid, level, sign, band)
+
+
+def _window(requirement: Requirement) -> tuple[float, float] | None:
+    """Return the least and the greatest value of a frequency, with a guess for one that is not stated."""
+    stated = {sign: value for sign, value in _stated(requirement).items() if value > 0}
+    if not stated:
+        return None
+    low = stated[1] if 1 in stated else stated[-1] / _ONE_SIDED
+    return low, stated.get(-1, low * _ONE_SIDED)
+
+
+def _edges(centre: float, width: float) -> tuple[float, float]:
+    """Return the edges of a band with this geometric centre and width."""
+    middle = math.hypot(centre, width / 2)
+    return middle - width / 2, middle + width / 2
+
+
+def _stops_between(limit: GainLimit, others: list[GainLimit]) -> bool:
+    """Tell whether a limit holds the gain under what lower limits on either side of it ask for."""
+    higher = [each.freq_hz for each in others if each.sign > 0 and each.level.max() > limit.level.max()]
+    passed_hz = np.concatenate([[], *higher])
+    return limit.sign < 0 and (passed_hz < limit.freq_hz[0]).any() and (passed_hz > limit.freq_hz[-1]).any()
 
 
 def _check_overlaps(limits: list[GainLimit]) -> None:

@@ -82,12 +82,19 @@ def sections_of(
 
 def _prototype_poles(function: CharacteristicFunction, ripple: float) -> list[complex]:
     """Return one of each pair of poles by falling Q, and then any real one: the roots of 1 + ripple² C²."""
-    reflected, passed = (
-        np.poly(function.reflection).real,
-        np.atleast_1d(np.poly(np.repeat(function.zeros, 2))),
-    )
-    weight = ripple**2 * np.polyval(passed, 1) / np.polyval(reflected, 1)
-    poles = -np.sqrt(-np.roots(np.polyadd(weight * reflected, passed)).astype(complex))
+    # High orders lose all their digits in a polynomial's coefficients. So 1/C² is taken as a chain of
+    # first-order factors in x, and the roots as the eigenvalues of that chain in a loop.
+    order, zeros = len(function.reflection), np.repeat(function.zeros, 2)
+    matrix, signal = np.diag(np.array(function.reflection, complex)), np.eye(order + 1, dtype=complex)[order]
+    inputs = np.zeros((order, order + 1), complex)  # of each factor, over the states and the chain's input
+    for n, root in enumerate(function.reflection):
+        inputs[n], state = signal, np.eye(order + 1)[n]
+        if n < len(zeros):
+            signal = (signal + (root - zeros[n]) * state) * (1 - root) / (1 - zeros[n])
+        else:
+            signal = state * (1 - root)
+    matrix += inputs[:, :-1] - np.outer(inputs[:, -1], signal[:-1]) / (ripple**2 + signal[-1])
+    poles = -np.sqrt(-np.linalg.eigvals(matrix))
     ranked = sorted(poles, key=lambda pole: -pole.imag / abs(pole))
     pairs, real = divmod(len(poles), 2)
     return [*map(complex, ranked[:pairs]), *(complex(pole.real) for pole in ranked[pairs : pairs + real])]
