@@ -51,7 +51,9 @@ class Catalogue:
         )
         nominal = bare.nominal_circuit()
         self._terminals = terminals(plain_elements(nominal), nominal.ports or deck.ports)
-        self._ranges = self._usual_ranges(passing)
+        ends, omega = np.array(self.impedances(passing)), 2 * np.pi * passing
+        self.omega, self.ohms = (float(np.exp(np.log(abs(each)).mean())) for each in (omega, ends))
+        self._ranges = _usual_ranges(ends, omega)
         self._deck = deck
         # Rules that tie one part to another are left to the full search.
         untied = [_without(rule, "same_as", "tuned", "lot") for rule in self.search_spec(every).parts]
@@ -86,22 +88,6 @@ class Catalogue:
 
     def _port_rules(self, deck: MatchDeck) -> tuple[PartRule, ...]:
         return tuple(rule for rule in self._spec.parts if rule.key.lower() in termination_keys(deck.ports))
-
-    def _usual_ranges(self, freq_hz: Floats) -> dict[str, tuple[float, float]]:
-        """Choose the range of an L and of a C: what is sold, and has an effect between these ports."""
-        ends, omega = np.array(self.impedances(freq_hz)), 2 * np.pi * freq_hz
-        self.omega = float(np.exp(np.log(omega).mean()))
-        self.ohms = float(np.exp(np.log(abs(ends)).mean()))
-        least, most = float(np.quantile(ends.real, 0.1)) / _REACH, float(abs(ends).max()) * _REACH
-        useful = {
-            "L": (least / omega.max(), most / omega.min()),
-            "C": (1 / (most * omega.max()), 1 / (least * omega.min())),
-        }
-        ranges = {}
-        for kind, (smallest, largest) in _SOLD.items():
-            low = min(max(useful[kind][0], smallest), largest / 10)
-            ranges[kind] = float(low), float(max(min(useful[kind][1], largest), 10 * low))
-        return ranges
 
     def search_spec(self, topology: Topology) -> Spec:
         """Return the mask with every part of a ladder set free. Its own entries come later, and win."""
@@ -149,6 +135,20 @@ class Catalogue:
             ohms = evaluate(impedance_of(model.parametric.circuit.by_name[name.lower()]), named)
             found.append(np.broadcast_to(ohms, (len(own), len(freq_hz))))
         return np.concatenate(found)
+
+
+def _usual_ranges(ends: Complexes, omega: Floats) -> dict[str, tuple[float, float]]:
+    """Choose the range of an L and of a C: what is sold, and has an effect between the impedances `ends`."""
+    least, most = float(np.quantile(ends.real, 0.1)) / _REACH, float(abs(ends).max()) * _REACH
+    useful = {
+        "L": (least / omega.max(), most / omega.min()),
+        "C": (1 / (most * omega.max()), 1 / (least * omega.min())),
+    }
+    ranges = {}
+    for kind, (smallest, largest) in _SOLD.items():
+        low = min(max(useful[kind][0], smallest), largest / 10)
+        ranges[kind] = float(low), float(max(min(useful[kind][1], largest), 10 * low))
+    return ranges
 
 
 def _sort_keys(parts: Ints, log_values: Floats) -> Floats:

@@ -28,7 +28,6 @@ from circuitopt.synthesis._finishing import Finisher
 from circuitopt.synthesis._form import CircuitDraft, CircuitForm, SynthesisRequest
 from circuitopt.synthesis._result import Candidate
 from circuitopt.synthesis.matching._bode_fano import BodeFanoLimit, bode_fano_limit
-from circuitopt.synthesis.matching._catalogue import Catalogue
 from circuitopt.synthesis.matching._deck import MatchDeck
 from circuitopt.synthesis.matching._limits import largest_reflection
 from circuitopt.synthesis.matching._passbands import PassbandResponse, bode_fano_note, heat_note
@@ -41,9 +40,8 @@ _PROPOSED = 3  # the most ladders of one size that are given to the full search
 _CHECKED = 12  # the most that are checked to find those
 _FITTED, _FITTED_FOR_MORE = 3, 10  # and fitted exactly; the latter if the screen does not see all of the mask
 _WITHIN_REACH = 0.6  # standard deviations that centering may add to the screen's rough figure
-_WORTH_A_PART = (
-    0.05  # of a notable change, such as 1 dB: what one more part must gain, among ladders that miss
-)
+# Among ladders that miss, one more part must gain this share of a notable change, such as 1 dB.
+_WORTH_A_PART = 0.05
 _POLISHED = 2  # the best misses, which get the full search for margin
 _RUNNERS_UP, _FEWEST_RUNNERS_UP = 4, 2
 _SAMPLES_FOR_RUNNERS_UP = 2000
@@ -72,8 +70,8 @@ class MatchForm(CircuitForm[MatchDraft]):
             hint = f"Its order is its number of parts. Give 1 to {MOST_PARTS}."
             raise CircuitOptError(f"a match cannot be of order {request.order}", hint=hint)
         self._deck = MatchDeck(request)
-        self._catalogue = Catalogue(request.spec, self._deck, request.continuous)
-        self._shortlists = Shortlists(request, self._deck, self._catalogue)
+        self._shortlists = Shortlists(request, self._deck)
+        self._catalogue = self._shortlists.catalogue
         self._largest_tried = 0
         self._refusal: SpecError | None = None
 
@@ -176,6 +174,7 @@ class MatchForm(CircuitForm[MatchDraft]):
     def runners_up(self, chosen: MatchDraft) -> Iterator[Candidate]:
         """Yield the other ladders of the chosen size, and then the next size if those are few."""
         size, count = chosen.part_count, 0
+        may_grow = size < ALL_UP_TO and not self.request.order
         finisher = Finisher(self.request, self.method, _SAMPLES_FOR_RUNNERS_UP, 1)
 
         def is_other(topology: Topology) -> bool:
@@ -183,9 +182,7 @@ class MatchForm(CircuitForm[MatchDraft]):
             return topology != chosen.topology and not (topology.has_repeats and len(topology.names) > size)
 
         for own_size in (size, size + 1) if size else ():
-            if own_size > size and (
-                count >= _FEWEST_RUNNERS_UP or own_size > ALL_UP_TO or self.request.order
-            ):
+            if own_size > size and (count >= _FEWEST_RUNNERS_UP or not may_grow):
                 return
             others = (draft for draft in self._passing(own_size) if is_other(draft.topology))
             for draft in islice(others, _RUNNERS_UP - count):
@@ -215,10 +212,8 @@ class MatchForm(CircuitForm[MatchDraft]):
         return PassbandResponse(circuit, replace(self.request.spec, ports=self._deck.ports, constraints=()))
 
     def result(self, chosen: MatchDraft, shared: Mapping[str, Any]) -> MatchResult:
-        after, before = (
-            self._response(chosen.checked.circuit),
-            self._response(self._deck.circuit(Topology(()), [])),
-        )
+        after = self._response(chosen.checked.circuit)
+        before = self._response(self._deck.circuit(Topology(()), []))
         source, load = self._deck.ohms
         return MatchResult(
             **shared,
@@ -250,11 +245,9 @@ class MatchForm(CircuitForm[MatchDraft]):
         return notes
 
     def scope(self) -> str:
-        return (
-            f"of {self.request.order} parts"
-            if self.request.order
-            else f"of up to {self._largest_tried} parts"
-        )
+        if order := self.request.order:
+            return f"of {order} part{'s' if order > 1 else ''}"
+        return f"of up to {self._largest_tried} parts"
 
     def nothing_built(self) -> CircuitOptError:
         return self._refusal or super().nothing_built()

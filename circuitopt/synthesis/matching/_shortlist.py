@@ -52,13 +52,17 @@ class Shortlist:
 
 
 class Shortlists:
-    """Screens each size once, when it is first asked for."""
+    """Screens each size once, when it is first asked for, with the parts of its `catalogue`.
 
-    def __init__(self, request: SynthesisRequest, deck: MatchDeck, catalogue: Catalogue) -> None:
-        self._request, self._catalogue = request, catalogue
+    `is_complete` says whether the screen sees all that the mask asks for.
+    """
+
+    def __init__(self, request: SynthesisRequest, deck: MatchDeck) -> None:
+        self._request = request
         every = request.spec.requirements
         screened = [each for each in every if can_be_screened(each, deck)]
         _refuse_senseless(every, screened)
+        self.catalogue = catalogue = Catalogue(request.spec, deck, request.continuous)
         self.is_complete = len(screened) == len(every) and not request.spec.constraints
         self._coarse, self._fine = (
             LadderResponses(catalogue, ScreenLimits(screened, count, deck, catalogue.impedances))
@@ -77,7 +81,7 @@ class Shortlists:
     def _screened(self, size: int) -> Shortlist:
         smaller = self.of(size - 1)
         random = np.random.default_rng([self._request.seed, size])
-        seeds = grown(smaller.fitted[:_PARENTS], self._catalogue)
+        seeds = grown(smaller.fitted[:_PARENTS], self.catalogue)
         batch = LadderBatch(
             self._topologies(size, [each for each, _ in seeds]), self._coarse, self._request.control
         )
@@ -105,7 +109,7 @@ class Shortlists:
         # A second like part helps only where one lacks the value: at the end of its range, or between steps.
         lacking = {sketch.topology for known in self._known.values() for sketch in known.near}
         for topology, x, _ in self.of(size - 1).fitted[:_PARENTS]:
-            if any(map(self._catalogue.is_at_end, topology.names, x)):
+            if any(map(self.catalogue.is_at_end, topology.names, x)):
                 lacking.add(topology.merged)
         every = topologies(size) if size <= ALL_UP_TO else dict.fromkeys(seeded)
         return [each for each in every if not each.has_repeats or each.merged in lacking]
@@ -121,7 +125,7 @@ class Shortlists:
             return fits, np.empty(0)
         merit = fits.margin
         sigmas = np.full(len(fits), np.inf)
-        if self._catalogue.tolerances.any():
+        if self.catalogue.tolerances.any():
             fits = fits.best_of_each(max(2, _SAMPLED // len(np.unique(fits.topology))), apart=0.01)[:_SAMPLED]
             merit = sigmas = robustness(batch, fits, random)
         heat = batch.heat(fits)[:, self._is_passed].max(axis=1, initial=0.0)
@@ -143,6 +147,10 @@ def _refuse_senseless(every: Sequence[Requirement], screened: Sequence[Requireme
     if all(map(is_stopband, screened)):
         message = "the mask has only stopbands, so there is nothing to match"
         raise SpecError(message, screened[0].measure.origin, hint)
+    if not any(each.span[1] for each in passbands(every)):
+        raise SpecError(
+            "inductors and capacitors can match nothing at 0 Hz", screened[0].measure.origin, hint
+        )
     for requirement in filter(asks_for_gain, screened):
         message = f"'{requirement.name}' asks for gain, and a match is passive"
         raise SpecError(message, requirement.measure.origin, "Write a loss of 1 dB as min: -1 on db(s21).")
