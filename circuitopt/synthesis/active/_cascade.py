@@ -12,19 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitopt._util._arrays import Floats
+from circuitopt._util._arrays import Array, Floats
 from circuitopt.synthesis.active._first_order import first_order, with_real_pole
 from circuitopt.synthesis.active._multiple_feedback import multiple_feedback
 from circuitopt.synthesis.active._notch import notch
 from circuitopt.synthesis.active._sallen_key import sallen_key
-from circuitopt.synthesis.active._stage import Stage
+from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.active._tuning import LEAST_LOAD, StageTuner, passband_gain
 from circuitopt.synthesis.approximation._gain_mask import GainMask, LimitTable
-from circuitopt.synthesis.approximation._sections import FactoredResponse, Section
+from circuitopt.synthesis.approximation._sections import FactoredResponse, FilterSection
 
 # A topology gives a stage at 1 Ω for a section and a gain, or None if it cannot.
-Topology = Callable[[Section, float | None], Stage | None]
+Topology = Callable[[FilterSection, float | None], OpAmpStage | None]
 MOST_INNER_PEAK = 10 ** (2 / 20)  # of an inner output, over that of the filter's
+_LEAST_PEAK = 10 ** (-12 / 20)  # over the lower of the input and the output; with less, noise would grow
 _UNITS = 400  # simulated for an estimate of the yield
 _STEP = 1e-4  # of the differences, as a share of a value
 _GAIN_LEFT_AS_IT_IS = math.log(1.4)  # the largest error of gain for which a cascade is tried without a cure
@@ -35,19 +36,19 @@ _LEAST_SPREAD = 0.01  # dB
 class _Slot(NamedTuple):
     """The sections that one op-amp realises."""
 
-    section: Section
-    real_poles: tuple[Section, ...] = ()
+    section: FilterSection
+    real_poles: tuple[FilterSection, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
     """Stages from the input to the output, with estimates of how they meet the limits on the gain."""
 
-    stages: tuple[Stage, ...]
+    stages: tuple[OpAmpStage, ...]
     margin: float  # in dB, of the nominal values
     clearance: float  # the least margin in standard deviations
     yield_: float
-    is_practical: bool  # whether it has headroom, and no op-amp is overloaded
+    is_practical: bool  # whether its inner levels are near the output's, and no op-amp is overloaded
 
     @property
     def part_count(self) -> int:
@@ -62,12 +63,12 @@ class CascadeBuilder:
         self._mask, self.tuner, self._form = mask, tuner, form
         self._table = LimitTable(mask.limits)
         self._freq_hz = np.union1d(mask.implied[0].freq_hz, mask.passband_hz)
-        self._stages: dict[tuple[_Slot, Topology, float | None], Stage | None] = {}
+        self._stages: dict[tuple[_Slot, Topology, float | None], OpAmpStage | None] = {}
         self._uniform = np.random.default_rng(0).uniform(-math.sqrt(3), math.sqrt(3), (128, _UNITS))
 
     def cascades(self, response: FactoredResponse, opamps: int) -> list[Cascade]:
         """List the ways to realise a response, those with the fewest parts first."""
-        found: dict[tuple[Stage, ...], Cascade] = {}
+        found: dict[tuple[OpAmpStage, ...], Cascade] = {}
         for slots in self._orders(response, opamps):
             for stages in self._realisations(slots, response):
                 if stages not in found:
@@ -80,7 +81,7 @@ class CascadeBuilder:
         """Yield the stages' sections by rising Q, and then in the order that keeps each output flattest."""
         rising = sorted(response.sections, key=lambda each: (each.q or 0, each.kind != "flat"))
         passive, hosts = rising[: len(rising) - opamps], rising[len(rising) - opamps :]
-        flattest: list[Section] = []
+        flattest: list[FilterSection] = []
         left = list(hosts)
         while left:
             flattest.append(min(left, key=lambda each: self._unevenness((*passive, *flattest, each))))
@@ -89,14 +90,16 @@ class CascadeBuilder:
         for order in dict.fromkeys(map(tuple, (hosts, flattest) if has_one_edge else (flattest, hosts))):
             yield [_Slot(host, tuple(passive[n::opamps])) for n, host in enumerate(order)]
 
-    def _unevenness(self, sections: tuple[Section, ...]) -> float:
+    def _unevenness(self, sections: tuple[FilterSection, ...]) -> float:
         """Return the ratio of the peak of some sections to their least gain in the passband."""
         response = FactoredResponse(sections)
         return float(
             response.magnitude(self._freq_hz).max() / response.magnitude(self._mask.passband_hz).min()
         )
 
-    def _realisations(self, slots: list[_Slot], response: FactoredResponse) -> Iterator[tuple[Stage, ...]]:
+    def _realisations(
+        self, slots: list[_Slot], response: FactoredResponse
+    ) -> Iterator[tuple[OpAmpStage, ...]]:
         """Yield stages for the slots, with each choice of topologies and of the stages that set the gain."""
         # The first topology is for stages that keep their natural gain, and the second for the others.
         styles: list[tuple[Topology, Topology]] = [(multiple_feedback, multiple_feedback)]
@@ -117,7 +120,7 @@ class CascadeBuilder:
                 if stages := self._with_gains(slots, topologies, setters, response):
                     yield stages
 
-    def _topology(self, section: Section, wanted: Topology) -> Topology:
+    def _topology(self, section: FilterSection, wanted: Topology) -> Topology:
         """Return the topology for a section, which is the `wanted` one unless another suits it better."""
         if section.q is None:
             return first_order
@@ -125,11 +128,11 @@ class CascadeBuilder:
             return notch
         if self._form is None and section.kind == "band-pass":
             return multiple_feedback  # a Sallen-Key band-pass has two more parts, and a sensitive Q
-        if self._form is None and section.kind == "high-pass" and self._mask.transform.kind == "high-pass":
-            return sallen_key  # the capacitors of the other would short the op-amps far into the passband
+        if self._form is None and section.kind == "high-pass":
+            return sallen_key  # the other is a capacitive load, on its own op-amp and on the one before
         return wanted
 
-    def _has_any_gain(self, section: Section, wanted: Topology) -> bool:
+    def _has_any_gain(self, section: FilterSection, wanted: Topology) -> bool:
         is_inverting = self._topology(section, wanted) is multiple_feedback
         return is_inverting or section.kind in ("band-pass", "flat")
 
@@ -139,12 +142,12 @@ class CascadeBuilder:
         topologies: list[Topology],
         setters: tuple[int, ...],
         response: FactoredResponse,
-    ) -> tuple[Stage, ...] | None:
+    ) -> tuple[OpAmpStage, ...] | None:
         """Build the stages, of which the `setters` make up the gain and the others keep their natural one.
 
         Gain is shared evenly and loss is taken at once, so no output peaks above the filter's if it need not.
         """
-        stages: dict[int, Stage] = {}
+        stages: dict[int, OpAmpStage] = {}
         gains = np.ones(len(slots))
         for n in sorted(set(range(len(slots))) - set(setters)):
             if not (stage := self._stage(slots[n], topologies[n], None)):
@@ -168,7 +171,7 @@ class CascadeBuilder:
             return None
         return tuple(stages[n] for n in range(len(slots)))
 
-    def _stage(self, slot: _Slot, topology: Topology, gain: float | None) -> Stage | None:
+    def _stage(self, slot: _Slot, topology: Topology, gain: float | None) -> OpAmpStage | None:
         """Return a stage that is scaled and tuned. Cascades share many, so each is made once."""
         key = (slot, topology, gain and float(f"{gain:.5g}"))
         if key not in self._stages:
@@ -176,11 +179,11 @@ class CascadeBuilder:
             if stage:
                 for pole in slot.real_poles:
                     stage = with_real_pole(stage, pole)
-                stage = self.tuner.tuned(self.tuner.scaled(stage), gain)[0]
+                stage = self.tuner.sized(stage, gain)
             self._stages[key] = stage
         return self._stages[key]
 
-    def assessed(self, stages: tuple[Stage, ...]) -> Cascade:
+    def assessed(self, stages: tuple[OpAmpStage, ...]) -> Cascade:
         """Estimate the margin and the yield of some stages, and see whether they are practical."""
         table, opamp = self._table, self.tuner.opamp
         power, used = np.ones((_UNITS + 1, len(table.freq_hz)), np.float32), 0
@@ -200,14 +203,17 @@ class CascadeBuilder:
             power *= _squared(weights, above / size) / _squared(weights, below / size)
         margins = table.margins(10 * np.log10(power + np.float32(1e-36)))
         nominal, units = margins[0], margins[1:]
-        # Half the way to the worst of so many units is about one standard deviation.
+        # The worst of so many units is typically this many standard deviations out.
         spread = np.maximum((nominal - units.min(axis=0)) / 2.8, _LEAST_SPREAD)
         peaks, loads = self.peaks_and_loads(stages)
-        is_practical = peaks.max() <= MOST_INNER_PEAK * peaks[-1] and loads.min() >= LEAST_LOAD
+        is_level = peaks.max() <= MOST_INNER_PEAK * peaks[-1] and peaks.min() >= _LEAST_PEAK * min(
+            peaks[-1], 1
+        )
+        is_practical = bool(is_level and loads.min() >= LEAST_LOAD)
         passing = float((units.min(axis=1) >= 0).mean())
         return Cascade(stages, float(nominal.min()), float((nominal / spread).min()), passing, is_practical)
 
-    def peaks_and_loads(self, stages: tuple[Stage, ...]) -> tuple[Floats, Floats]:
+    def peaks_and_loads(self, stages: tuple[OpAmpStage, ...]) -> tuple[Floats, Floats]:
         """Return for each op-amp the peak gain to its output, and its least load in the passband."""
         resonances = [
             stage.section.freq_hz * (1 + _ABOUT_A_PEAK / max(stage.section.q or 1, 1)) for stage in stages
@@ -222,7 +228,7 @@ class CascadeBuilder:
         return abs(np.cumprod(output, axis=0)).max(axis=1), loads
 
 
-def _squared(weights: Floats, terms: Floats) -> Floats:
+def _squared(weights: Array, terms: Array) -> Floats:
     """Return the squared magnitude of real `weights` [unit, term] times complex `terms` [term, frequency]."""
     real, imaginary = (weights @ part.astype(np.float32) for part in (terms.real, terms.imag))
     return np.asarray(real * real + imaginary * imaginary)

@@ -16,7 +16,7 @@ from circuitopt.circuit.expr._signals import GROUND, Voltage
 from circuitopt.netlist.write._cards_out import plain_card, spice_number
 from circuitopt.parts._opamp import OpAmp
 from circuitopt.spec._spec import Spec
-from circuitopt.synthesis.active._stage import Stage
+from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.approximation._gain_mask import INPUT, OUTPUT
 
 _SUBCIRCUIT = "opamp"
@@ -25,7 +25,7 @@ _DIGITS = 6
 _OFF_CENTRE = 0.25  # of the supply's span; if ground is farther from its middle, signals get a reference
 
 
-def part_names(stages: Sequence[Stage]) -> list[list[str]]:
+def part_names(stages: Sequence[OpAmpStage]) -> list[list[str]]:
     """Name each stage's branches: R1, R2, ... and C1, C2, ... from the input to the output."""
     counts: Counter[str] = Counter()
     names: list[list[str]] = []
@@ -43,7 +43,7 @@ def reference_volts(opamp: OpAmp) -> float:
     return (high + low) / 2 if abs(high + low) / 2 > _OFF_CENTRE * (high - low) else 0.0
 
 
-def deck(title: str, stages: Sequence[Stage], opamp: OpAmp, spec: Spec | None = None) -> str:
+def deck(title: str, stages: Sequence[OpAmpStage], opamp: OpAmp, spec: Spec | None = None) -> str:
     """Return the deck of these stages, with a sweep over the frequencies of `spec`."""
     level = reference_volts(opamp)
     cards = [title, f"V1 {INPUT} 0 DC {spice_number(level)} AC 1"]

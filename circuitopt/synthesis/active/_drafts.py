@@ -24,7 +24,7 @@ from circuitopt.synthesis.active._cascade import MOST_INNER_PEAK, CascadeBuilder
 from circuitopt.synthesis.active._deck import deck, part_names
 from circuitopt.synthesis.active._offers import offer_for, rule_near
 from circuitopt.synthesis.active._plans import CascadePlan
-from circuitopt.synthesis.active._stage import Stage
+from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.active._tuning import LEAST_LOAD
 from circuitopt.synthesis.approximation._gain_mask import OUTPUT, GainMask
 
@@ -52,14 +52,14 @@ class ActiveDraft(CircuitDraft):
     """An active filter, with the plan and the stages from which its netlist was written."""
 
     plan: CascadePlan
-    stages: tuple[Stage, ...]
+    stages: tuple[OpAmpStage, ...]
 
-    def present_stages(self) -> tuple[Stage, ...]:
+    def present_stages(self) -> tuple[OpAmpStage, ...]:
         """Return the stages with the values that the netlist now has."""
         return _with_values(self.stages, self.checked.circuit.values)
 
 
-def _with_values(stages: tuple[Stage, ...], values: Mapping[str, float]) -> tuple[Stage, ...]:
+def _with_values(stages: tuple[OpAmpStage, ...], values: Mapping[str, float]) -> tuple[OpAmpStage, ...]:
     named = zip(stages, part_names(stages), strict=True)
     return tuple(stage.with_values(np.array([values[name] for name in names])) for stage, names in named)
 
@@ -73,7 +73,7 @@ class DraftWriter:
     builder: CascadeBuilder
     opamp: OpAmp
 
-    def draft(self, plan: CascadePlan, stages: tuple[Stage, ...]) -> ActiveDraft:
+    def draft(self, plan: CascadePlan, stages: tuple[OpAmpStage, ...]) -> ActiveDraft:
         """Write and check a netlist. Fit its values if it misses, or if the mask has more than gains."""
         peaks, loads = self.builder.peaks_and_loads(stages)
         # Where the mask's ranges have forced worse than is usual, no search can be asked to do better.
@@ -98,7 +98,7 @@ class DraftWriter:
                 break
         return replace(max(drafts, key=lambda each: (each.checked.meets_spec, each.score)), refined=True)
 
-    def _fitted(self, draft: ActiveDraft) -> tuple[Stage, ...]:
+    def _fitted(self, draft: ActiveDraft) -> tuple[OpAmpStage, ...]:
         """Return a draft's stages with the values that give it the greatest margin."""
         model = Model(draft.checked.circuit, draft.free_spec, "continuous")
         problem = make_problem(MaskObjective(model), model, self.request.control)
@@ -106,7 +106,7 @@ class DraftWriter:
         return _with_values(draft.stages, model.design_space.at(np.exp(found.x)).values)
 
     def _written(
-        self, plan: CascadePlan, stages: tuple[Stage, ...], reach: float, limits: _OpAmpLimits
+        self, plan: CascadePlan, stages: tuple[OpAmpStage, ...], reach: float, limits: _OpAmpLimits
     ) -> ActiveDraft:
         """Return the draft of these stages, whose parts may then move by the factor `reach`."""
         request, spec = self.request, self.request.spec
@@ -148,7 +148,7 @@ class DraftWriter:
             yield replace(implied, maximum=level) if limit.sign < 0 else replace(implied, minimum=level)
 
     def _constraints(
-        self, stages: tuple[Stage, ...], reach: float, limits: _OpAmpLimits
+        self, stages: tuple[OpAmpStage, ...], reach: float, limits: _OpAmpLimits
     ) -> Iterator[Constraint]:
         """Yield the constraints that keep the peak at each inner output, and each op-amp's load.
 

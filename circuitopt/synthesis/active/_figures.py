@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from circuitopt.parts._opamp import OpAmp
-from circuitopt.synthesis.active._stage import IDEAL, Stage
+from circuitopt.synthesis.active._stage import IDEAL, OpAmpStage
 
 
 class StageFigures(NamedTuple):
@@ -20,7 +20,7 @@ class StageFigures(NamedTuple):
     real_poles_hz: tuple[float, ...]
 
 
-def stage_figures(stage: Stage, opamp: OpAmp) -> StageFigures:
+def stage_figures(stage: OpAmpStage, opamp: OpAmp) -> StageFigures:
     """Find the poles, the zeros and the gain that a stage has with its present values."""
     section = stage.section
     numerator, denominator = (np.trim_zeros(each[0], "b") for each in stage.polynomials(opamp))
@@ -46,7 +46,7 @@ def stage_figures(stage: Stage, opamp: OpAmp) -> StageFigures:
     return StageFigures(frequency_hz, q, gain, zero_hz, tuple(map(float, real_poles)))
 
 
-def _gain(stage: Stage, opamp: OpAmp, frequency_hz: float, real_poles_hz: list[float]) -> float:
+def _gain(stage: OpAmpStage, opamp: OpAmp, frequency_hz: float, real_poles_hz: list[float]) -> float:
     """Return a stage's gain where its section passes, without the slopes of its passive sections."""
     section = stage.section
     if section.kind == "band-pass":

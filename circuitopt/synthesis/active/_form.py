@@ -180,5 +180,10 @@ def _check_request(request: SynthesisRequest) -> None:
             if isinstance(signal, Voltage):
                 for node in {node_key(signal.positive), node_key(signal.negative)} - {INPUT, OUTPUT, GROUND}:
                     refuse(requirement, f"measures the node '{node}', which the filter does not have", hint)
+    for rule in spec.parts:
+        if rule.key[:1].upper() == "L":
+            raise SpecError(
+                f"an active filter has no coils for '{rule.key}'", rule.origin, "Leave out this entry."
+            )
     if spec.ports:
         raise SpecError("an active filter has no ports", spec.ports[0].origin, "Leave out ports.")

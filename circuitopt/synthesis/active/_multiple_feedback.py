@@ -6,14 +6,14 @@ Five parts give any gain, and no part has more than a proportional effect on the
 import math
 
 from circuitopt.circuit.expr._signals import GROUND
-from circuitopt.synthesis.active._stage import Branch, Stage, capacitor, input_divider, resistor
-from circuitopt.synthesis.approximation._sections import Section
+from circuitopt.synthesis.active._stage import OpAmpStage, StagePart, capacitor, input_divider, resistor
+from circuitopt.synthesis.approximation._sections import FilterSection
 
 NAME = "mfb"
 _MOST_CAPACITOR_RATIO = 100.0  # of a band-pass, whose gain is at most Q² times 1 more than this ratio
 
 
-def multiple_feedback(section: Section, gain: float | None) -> Stage | None:
+def multiple_feedback(section: FilterSection, gain: float | None) -> OpAmpStage | None:
     """Return the stage at 1 Ω with this gain, by default 1. It is None if the gain is out of reach."""
     if section.q is None:
         return None
@@ -24,10 +24,10 @@ def multiple_feedback(section: Section, gain: float | None) -> Stage | None:
         branches = _low_or_high_pass(section, q, gain)
     else:
         return None
-    return Stage(NAME, section, branches, GROUND, "m") if branches else None
+    return OpAmpStage(NAME, section, branches, GROUND, "m") if branches else None
 
 
-def _low_or_high_pass(section: Section, q: float, gain: float) -> tuple[Branch, ...]:
+def _low_or_high_pass(section: FilterSection, q: float, gain: float) -> tuple[StagePart, ...]:
     """Return the low-pass, or the high-pass that has a capacitor for each of its resistors and vice versa."""
     # Admittances at the section's frequency. This middle one gives the other two parts their least ratio.
     middle = 1 + gain if section.kind == "low-pass" else math.sqrt(gain)
@@ -41,7 +41,7 @@ def _low_or_high_pass(section: Section, q: float, gain: float) -> tuple[Branch, 
     )
 
 
-def _band_pass(section: Section, q: float, gain: float) -> tuple[Branch, ...]:
+def _band_pass(section: FilterSection, q: float, gain: float) -> tuple[StagePart, ...]:
     """Return the band-pass with equal capacitors, or without its grounded resistor if the gain is high."""
     ratio = gain / q**2 - 1
     if ratio > _MOST_CAPACITOR_RATIO:

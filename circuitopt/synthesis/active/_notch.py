@@ -11,15 +11,15 @@ gain at high frequencies is k. Dividers at the input lower it, and one in the fe
 """
 
 from circuitopt.circuit.expr._signals import GROUND
-from circuitopt.synthesis.active._stage import Branch, Stage, capacitor, input_divider, resistor
-from circuitopt.synthesis.approximation._sections import Section
+from circuitopt.synthesis.active._stage import OpAmpStage, StagePart, capacitor, input_divider, resistor
+from circuitopt.synthesis.approximation._sections import FilterSection
 
 NAME = "notch"
 _RATIOS = (0.2, 12.0)  # the least and the most y1/y2
 _SYMMETRIC = 0.01  # how near to 1 an r must be, to do without the resistor that moves the zeros
 
 
-def notch(section: Section, gain: float | None) -> Stage | None:
+def notch(section: FilterSection, gain: float | None) -> OpAmpStage | None:
     """Return the stage at 1 Ω with this gain, or with a gain near 1 that needs the fewest parts."""
     if section.q is None or section.zero_hz is None:
         return None
@@ -39,8 +39,8 @@ def notch(section: Section, gain: float | None) -> Stage | None:
         resistor("m", fed_back, 1 / g2),
         capacitor("a", "m", ratio, section),
         capacitor("a", fed_back, 1.0, section),
-        Branch("R", "in", "p", 1 - k * share, sets_gain=True),
-        Branch("R", "p", GROUND, k * share, sets_gain=True),
+        StagePart("R", "in", "p", 1 - k * share, sets_gain=True),
+        StagePart("R", "p", GROUND, k * share, sets_gain=True),
     ]
     if r > 1 + _SYMMETRIC:
         branches.append(resistor("m", GROUND, 1 / (g2 * (r - 1))))
@@ -49,4 +49,4 @@ def notch(section: Section, gain: float | None) -> Stage | None:
     if correction > 1:  # the divider's own resistance is kept under that of g1
         upper = correction / (3 * g1)
         branches += [resistor("out", "t", upper), resistor("t", GROUND, upper / (correction - 1))]
-    return Stage(NAME, section, tuple(branches), "p", "m")
+    return OpAmpStage(NAME, section, tuple(branches), "p", "m")

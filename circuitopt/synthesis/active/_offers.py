@@ -23,7 +23,7 @@ _TYPICAL = {"R": 1e4, "C": 1e-8}
 _LEAST_SPREADS = {"R": 5e-4, "C": 1e-3}  # so that a design without tolerances is still a tame one
 
 
-class Offer(NamedTuple):
+class PartOffer(NamedTuple):
     """What a part may be. `choices` is None if any value from `low` to `high` will do."""
 
     low: float
@@ -34,14 +34,14 @@ class Offer(NamedTuple):
     rule: PartRule  # the mask's own entries for it, merged
 
 
-def offer_for(name: str, spec: Spec, continuous: bool, patterns_only: bool = False) -> Offer:
+def offer_for(name: str, spec: Spec, continuous: bool, patterns_only: bool = False) -> PartOffer:
     """Return what is on offer for the resistor or capacitor with this name."""
     kind, rule = name[0], PartRule(name)
     for entry in spec.parts:
         if fits_pattern(name.lower(), entry.key.lower()) and (is_pattern(entry.key) or not patterns_only):
-            stated: dict[str, Any] = {field: getattr(entry, field) for field in entry.origins}
-            replaced = dict.fromkeys(("series", "stock", "step")) if is_discrete(entry) else {}
-            rule = replace(rule, **(replaced | stated))
+            fields: dict[str, Any] = dict.fromkeys(("series", "stock", "step") if is_discrete(entry) else ())
+            fields |= {field: getattr(entry, field) for field in entry.origins}
+            rule = replace(rule, **fields)
     rows = [row for row in rule.stock or () if row.unit in ("", _UNITS[kind]) and row.value > 0]
     low, high = rule.range or ((rows[0].value, rows[-1].value) if rows else RANGES[kind])
     low = low or high * 1e-6
@@ -55,15 +55,15 @@ def offer_for(name: str, spec: Spec, continuous: bool, patterns_only: bool = Fal
     tolerance = rule.tolerance or next((row.tolerance for row in rows if row.tolerance), None)
     half_width = tolerance.width(_TYPICAL[kind]) / _TYPICAL[kind] / 2 if tolerance else 0.0
     is_normal = rule.distribution is not None and rule.distribution.name == "normal"
-    return Offer(low, high, choices, half_width, half_width / (3 if is_normal else math.sqrt(3)), rule)
+    return PartOffer(low, high, choices, half_width, half_width / (3 if is_normal else math.sqrt(3)), rule)
 
 
-def spreads_of(offers: dict[str, Offer]) -> Spreads:
+def spreads_of(offers: dict[str, PartOffer]) -> Spreads:
     """Return the standard deviations for which a response is to be fitted."""
     return Spreads(*(max(offers[kind].spread, _LEAST_SPREADS[kind]) for kind in "RC"))
 
 
-def rule_near(name: str, value: float, reach: float, offer: Offer, spec: Spec) -> PartRule | None:
+def rule_near(name: str, value: float, reach: float, offer: PartOffer, spec: Spec) -> PartRule | None:
     """Return the entry that lets a part move by the factor `reach`, or None if the mask holds the part.
 
     Its range always has the standard values on either side of `value`.

@@ -21,7 +21,7 @@ from circuitopt.synthesis.approximation._gain_mask import GainMask
 from circuitopt.synthesis.approximation._section_fit import FittedFunction, SectionFitter, Spreads
 from circuitopt.synthesis.approximation._sections import (
     FactoredResponse,
-    Section,
+    FilterSection,
     as_high_and_low_pass,
     sections_of,
 )
@@ -32,11 +32,13 @@ _WIDE, _VERY_WIDE = 1.5, 6.0
 # The dB of headroom that a free fit may add to a prototype's. It adds most where the bands are not symmetric.
 _GAIN_FROM_FITTING = {"low-pass": 2.0, "high-pass": 2.0, "band-pass": 5.0, "band-stop": 12.0}
 _GAIN_FROM_UNEVEN = 8.0  # dB more, where the passband's limits slope, step or leave gaps
+_FARTHEST_STOP = 20.0  # times the passband's edge; a stopband at a notch's very centre counts as this far
+_SHARE_FOR_WIDTH = 0.7  # of the headroom that a smaller ripple does not take
 _AMPLE = 25.0  # dB of headroom, beyond which more zeros are of no use
 _WORTH_AN_AMPLIFIER = 6.0  # dB of gain
 
 
-class Prototype(NamedTuple):
+class PrototypeChoice(NamedTuple):
     """A low-pass prototype with `zeros` finite zeros, and the `kind` of filter into which it is turned."""
 
     kind: Kind
@@ -63,7 +65,7 @@ class CascadePlan:
     and so can give gain. With `splits_band`, band-pass sections become high-pass and low-pass ones.
     """
 
-    prototypes: tuple[Prototype, ...]
+    prototypes: tuple[PrototypeChoice, ...]
     keeps_family: bool
     has_amplifier: bool = False
     splits_band: bool = False
@@ -97,8 +99,9 @@ class Planner:
         if self._ratio > _WIDE:
             bands["high-pass"] = _one_side(mask.attenuation, FrequencyTransformation("high-pass", edges[0]))
             bands["low-pass"] = _one_side(mask.attenuation, FrequencyTransformation("low-pass", edges[-1]))
+        self._bands = bands
         self._approximators = {kind: Approximator(own, None) for kind, own in bands.items()}
-        self._known: dict[Prototype, Approximation] = {}
+        self._known: dict[PrototypeChoice, Approximation] = {}
         self._fits: dict[CascadePlan, list[FittedFunction]] = {}
 
     def plans(self, opamps: int) -> list[CascadePlan]:
@@ -170,26 +173,40 @@ class Planner:
                 )
                 yield from (CascadePlan(both, keeps) for both in product(*sides))
 
-    def _prototypes(self, kind: Kind, family: str, pairs: int) -> Iterator[Prototype]:
+    def _prototypes(self, kind: Kind, family: str, pairs: int) -> Iterator[PrototypeChoice]:
         """Yield the prototypes of a family that have this many pairs of poles after their transformation."""
         orders = [pairs] if kind in ("band-pass", "band-stop") else [2 * pairs, 2 * pairs + 1]
         for order in filter(None, orders):
             if family == "elliptic":
-                yield Prototype(kind, family, order, order // 2)
+                yield PrototypeChoice(kind, family, order, order // 2)
             elif family == "inverse-chebyshev":
-                yield Prototype(kind, family, order, (order - 1) // 2)
+                yield PrototypeChoice(kind, family, order, (order - 1) // 2)
             else:
-                yield (last := Prototype(kind, family, order, 0))
+                yield (last := PrototypeChoice(kind, family, order, 0))
                 may_have_zeros = family == "chebyshev" and not (self._request.family or self._request.form)
                 for zeros in range(1, order // 2 + 1) if may_have_zeros else ():
                     if self._approximation(last).headroom > _AMPLE:
                         break
-                    yield (last := Prototype(kind, "elliptic", order, zeros))
+                    yield (last := PrototypeChoice(kind, "elliptic", order, zeros))
 
-    def _approximation(self, prototype: Prototype) -> Approximation:
+    def _approximation(self, prototype: PrototypeChoice) -> Approximation:
         if prototype not in self._known:
             self._known[prototype] = self._approximators[prototype.kind].best(*prototype[1:])[0]
         return self._known[prototype]
+
+    def _widening(self, prototype: PrototypeChoice) -> float:
+        """Return the factor on the passband's width that spends most of a large headroom on it.
+
+        Otherwise a narrow band would start with Qs so high that the fit could not find its way down.
+        """
+        own, bands = self._approximation(prototype), self._bands[prototype.kind]
+        spare = own.headroom - own.max_ripple + 20 * math.log10(own.ripples()[0])
+        if spare <= 0 or prototype.family in ("bessel", "inverse-chebyshev"):
+            return 1.0
+        edge = min(*(float(bands.transform(each.freq_hz).min()) for each in bands.stopping), _FARTHEST_STOP)
+        # A Chebyshev function's loss in dB grows as the inverse hyperbolic cosine of the frequency.
+        whole = own.headroom + max(float(each.ratio.max()) for each in bands.stopping) - own.max_ripple
+        return edge / math.cosh(math.acosh(max(edge, 1)) * (1 - _SHARE_FOR_WIDTH * spare / whole))
 
     def _reach(self, plan: CascadePlan) -> Floats:
         """Return how far each of the changes of `_response` may go."""
@@ -204,18 +221,18 @@ class Planner:
 
         A prototype's are the logarithms of factors on its ripple and its width, and a shift of its centre.
         """
-        sections: tuple[Section, ...] = ()
+        sections: tuple[FilterSection, ...] = ()
         spare = []
         for prototype, change in zip(plan.prototypes, changes[:-1].reshape(-1, 3), strict=True):
             own = self._approximation(prototype)
             ripple = own.ripples()[0]
-            transform = own.transform.scaled(math.exp(change[1]), change[2])
+            transform = own.transform.scaled(self._widening(prototype) * math.exp(change[1]), change[2])
             sections += sections_of(own.function, ripple * math.exp(change[0]), transform)
             spare.append(10 * math.log10((1 + 10 ** (own.max_ripple / 10)) / (1 + ripple**2)))
         if plan.splits_band:
             sections = as_high_and_low_pass(sections)
         if plan.has_amplifier and all(each.q for each in sections):
-            sections += (Section("flat", sections[0].freq_hz),)
+            sections += (FilterSection("flat", sections[0].freq_hz),)
         response = self._fitter.levelled(sections, max(min(spare), 0) / 2 if self._mask.has_level else 0.0)
         return replace(response, gain=response.gain * math.exp(changes[-1]))
 

@@ -6,14 +6,21 @@ At a gain of 1 a low-pass or a high-pass has only four parts, and its gain depen
 import math
 
 from circuitopt.circuit.expr._signals import GROUND
-from circuitopt.synthesis.active._stage import Branch, Stage, capacitor, gain_divider, input_divider, resistor
-from circuitopt.synthesis.approximation._sections import Section
+from circuitopt.synthesis.active._stage import (
+    OpAmpStage,
+    StagePart,
+    capacitor,
+    gain_divider,
+    input_divider,
+    resistor,
+)
+from circuitopt.synthesis.approximation._sections import FilterSection
 
 NAME = "sallen-key"
 _SPARE_RATIO = 1.1  # over the least ratio of the capacitors, so that standard values can be found
 
 
-def sallen_key(section: Section, gain: float | None) -> Stage | None:
+def sallen_key(section: FilterSection, gain: float | None) -> OpAmpStage | None:
     """Return the stage at 1 Ω with this gain, or with the gain that needs the fewest parts."""
     if section.q is None:
         return None
@@ -27,7 +34,9 @@ def sallen_key(section: Section, gain: float | None) -> Stage | None:
         amplifier, branches = _band_pass(section, section.q, gain)
     else:
         return None
-    return Stage(NAME, section, (*branches, *gain_divider(amplifier)), "p", "m" if amplifier > 1 else "out")
+    return OpAmpStage(
+        NAME, section, (*branches, *gain_divider(amplifier)), "p", "m" if amplifier > 1 else "out"
+    )
 
 
 def _grounded_admittance(q: float, amplifier: float, series: float) -> float:
@@ -35,7 +44,7 @@ def _grounded_admittance(q: float, amplifier: float, series: float) -> float:
     return (1 / q + math.sqrt(1 / q**2 + 4 * series * (amplifier - 1))) / (2 * series)
 
 
-def _low_pass(section: Section, q: float, amplifier: float, share: float) -> tuple[Branch, ...]:
+def _low_pass(section: FilterSection, q: float, amplifier: float, share: float) -> tuple[StagePart, ...]:
     # With gain, a smaller first resistor weakens the positive feedback, and so the sensitivity of Q.
     spread = _SPARE_RATIO + math.sqrt(_SPARE_RATIO**2 - 1) if amplifier == 1 else math.sqrt(2 * amplifier)
     first, second = 1 / spread, spread
@@ -48,7 +57,7 @@ def _low_pass(section: Section, q: float, amplifier: float, share: float) -> tup
     )
 
 
-def _high_pass(section: Section, q: float, amplifier: float, share: float) -> tuple[Branch, ...]:
+def _high_pass(section: FilterSection, q: float, amplifier: float, share: float) -> tuple[StagePart, ...]:
     spread = 1.0 if amplifier == 1 else math.sqrt(2 * amplifier)
     first, second = spread, 1 / spread
     grounded = _grounded_admittance(q, 1 + (amplifier - 1) * second, first + second)
@@ -60,7 +69,7 @@ def _high_pass(section: Section, q: float, amplifier: float, share: float) -> tu
     )
 
 
-def _band_pass(section: Section, q: float, gain: float) -> tuple[float, tuple[Branch, ...]]:
+def _band_pass(section: FilterSection, q: float, gain: float) -> tuple[float, tuple[StagePart, ...]]:
     """Return the amplifier's gain and the network, which has equal capacitors."""
     from scipy.optimize import brentq
 

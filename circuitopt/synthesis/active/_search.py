@@ -5,6 +5,7 @@ number of op-amps offers only the smallest few cascades that are expected to rea
 most promising one if that comes near.
 """
 
+import math
 from collections.abc import Iterator
 from statistics import NormalDist
 from typing import NamedTuple
@@ -54,7 +55,7 @@ class CascadeSearch:
     def proposals(self, most_opamps: int = MOST_OPAMPS) -> Iterator[Proposal]:
         """Yield the cascades that may do, smallest first, and at last the best of all the others."""
         offered: list[Proposal] = []
-        best, stale = -float("inf"), 0
+        best, stale = -math.inf, 0
         for opamps in range(1, most_opamps + 1):
             self.most_opamps, earlier = opamps, len(self._seen)
             for proposal in self._with_opamps(opamps):
@@ -67,8 +68,11 @@ class CascadeSearch:
                 ):
                     # Any further one is to show what a larger filter would yield.
                     self._wanted = POOR_YIELD
-            if reached := [_progress(each.cascade) for each in self._seen[earlier:]]:
-                best, stale = (max(reached), 0) if max(reached) > best + _NOTABLE else (best, stale + 1)
+            reached = max((_progress(each.cascade) for each in self._seen[earlier:]), default=-math.inf)
+            if reached > best + _NOTABLE:
+                best, stale = reached, 0
+            elif self._seen:
+                stale += 1
             if stale == _PATIENCE:
                 break
         if not self._seen:
@@ -90,7 +94,7 @@ class CascadeSearch:
         last: Proposal | None = None
         for plan, following in zip(plans, [*plans[1:], None], strict=False):
             waiting += self._assess(plan, opamps, only_promising=True)
-            waiting.sort(key=lambda each: (each.cascade.part_count, -each.cascade.clearance))
+            waiting.sort(key=_preference)
             # One that the next plan cannot undercut need not wait for it.
             while (
                 waiting
@@ -125,7 +129,7 @@ class CascadeSearch:
         found: list[Proposal] = []
         needed = NormalDist().inv_cdf(min(max(self._wanted, 0.5), 0.999)) - _LUCK
         for fitted in self._planner.fits(plan):
-            best_seen = max((each.cascade.clearance for each in self._seen), default=-float("inf"))
+            best_seen = max((each.cascade.clearance for each in self._seen), default=-math.inf)
             if only_promising and fitted.clearance < min(max(needed, 0), best_seen - _NOTABLE):
                 continue
             found += [Proposal(plan, each) for each in self._builder.cascades(fitted.function, opamps)]
@@ -148,6 +152,12 @@ class CascadeSearch:
         failures, allowed = 1 - cascade.yield_, 1 - self._wanted
         # In odds, so that the factor means as much at a low yield as at a high one.
         return failures * self._wanted <= cut * allowed * cascade.yield_
+
+
+def _preference(proposal: Proposal) -> tuple[int, float]:
+    """Rank a proposal by its parts, and then by its clearance. Band-pass stages are the more usual."""
+    handicap = 3 * _NOTABLE if proposal.plan.splits_band else 0.0
+    return proposal.cascade.part_count, handicap - proposal.cascade.clearance
 
 
 def _progress(cascade: Cascade) -> float:

@@ -16,7 +16,7 @@ import numpy as np
 from circuitopt._util._arrays import Array, Flags, Floats
 from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.parts._opamp import OpAmp
-from circuitopt.synthesis.approximation._sections import Section
+from circuitopt.synthesis.approximation._sections import FilterSection
 
 IDEAL = OpAmp(gain=math.inf)
 # A polynomial follows from its values at these points, of which there are more than any stage's order.
@@ -24,7 +24,7 @@ _UNIT_CIRCLE = np.exp(2j * np.pi * np.arange(8) / 8)
 _ROUNDING = 1e-13  # of a polynomial's largest coefficient
 
 
-class Branch(NamedTuple):
+class StagePart(NamedTuple):
     """A resistor or a capacitor between two nodes. A stage goes from the node "in" to "out"."""
 
     kind: Literal["R", "C"]
@@ -34,24 +34,26 @@ class Branch(NamedTuple):
     sets_gain: bool = False  # it is in a divider whose impedance is independent of the rest
 
 
-def resistor(a: str, b: str, ohms: float) -> Branch:
+def resistor(a: str, b: str, ohms: float) -> StagePart:
     """Return a resistor of a stage whose impedance level is 1 Ω."""
-    return Branch("R", a, b, ohms)
+    return StagePart("R", a, b, ohms)
 
 
-def capacitor(a: str, b: str, admittance: float, section: Section) -> Branch:
+def capacitor(a: str, b: str, admittance: float, section: FilterSection) -> StagePart:
     """Return the capacitor that has this admittance, in siemens, at the frequency of a section."""
-    return Branch("C", a, b, admittance / (2 * math.pi * section.freq_hz))
+    return StagePart("C", a, b, admittance / (2 * math.pi * section.freq_hz))
 
 
-def gain_divider(gain: float) -> tuple[Branch, ...]:
+def gain_divider(gain: float) -> tuple[StagePart, ...]:
     """Return the resistors at the node "m" that give a non-inverting amplifier its gain, if it needs any."""
     if gain <= 1:
         return ()
-    return Branch("R", "out", "m", gain - 1, sets_gain=True), Branch("R", "m", GROUND, 1.0, sets_gain=True)
+    return StagePart("R", "out", "m", gain - 1, sets_gain=True), StagePart(
+        "R", "m", GROUND, 1.0, sets_gain=True
+    )
 
 
-def input_divider(whole: Branch, share: float) -> tuple[Branch, ...]:
+def input_divider(whole: StagePart, share: float) -> tuple[StagePart, ...]:
     """Split a branch from the input in two, which have its impedance and pass a `share` of the signal."""
     if share >= 1:
         return (whole,)
@@ -61,18 +63,18 @@ def input_divider(whole: Branch, share: float) -> tuple[Branch, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class OpAmpStage:
     """The circuit for a `section`, and for the `real_poles` of passive RC sections at its input.
 
     `plus` and `minus` are the nodes at the op-amp's inputs, and its output is "out".
     """
 
     topology: str
-    section: Section
-    branches: tuple[Branch, ...]
+    section: FilterSection
+    branches: tuple[StagePart, ...]
     plus: str
     minus: str
-    real_poles: tuple[Section, ...] = ()
+    real_poles: tuple[FilterSection, ...] = ()
 
     @cached_property
     def values(self) -> Floats:
@@ -90,7 +92,7 @@ class Stage:
         ends = (node for branch in self.branches for node in (branch.a, branch.b))
         return ["in", *dict.fromkeys(node for node in ends if node not in ("in", "out", GROUND)), "out"]
 
-    def with_values(self, values: Floats) -> Stage:
+    def with_values(self, values: Floats) -> OpAmpStage:
         """Return the same circuit with other values."""
         pairs = zip(self.branches, values.tolist(), strict=True)
         return replace(self, branches=tuple(branch._replace(value=value) for branch, value in pairs))

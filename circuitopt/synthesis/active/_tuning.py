@@ -1,7 +1,7 @@
 """Give a stage its impedance level, and tune its values so that it has the right poles with a real op-amp."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -9,19 +9,20 @@ from numpy.polynomial import polynomial
 
 from circuitopt._util._arrays import Flags, Floats
 from circuitopt.parts._opamp import OpAmp
-from circuitopt.synthesis.active._offers import PREFERRED, Offer
-from circuitopt.synthesis.active._stage import IDEAL, Stage
-from circuitopt.synthesis.approximation._sections import Section
+from circuitopt.synthesis.active._offers import PREFERRED, PartOffer
+from circuitopt.synthesis.active._stage import OpAmpStage
+from circuitopt.synthesis.approximation._sections import FilterSection
 
 LEAST_LOAD = 1e3  # ohms on an op-amp's output
 _LEAST_IMPEDANCE = (
     2.4 * LEAST_LOAD
 )  # of a stage's input and of its feedback, since an op-amp drives one of each
-_LEVELS = np.geomspace(1, 1e9, 181)  # ohms
+_LEVELS = np.geomspace(1e-2, 1e9, 221)  # the factors on a stage's impedance that are tried
 _USUAL_OHMS, _QUIET_OHMS = 1e4, 100.0
 _CLEAR_OF_ENDS = np.array([[0.1], [-0.1]])  # room in the logarithms of a range, for tuning and rounding
 _STEP = 1e-6  # of the differences, in the logarithm of a value
 _MOST_STEPS, _LONGEST_STEP, _CLOSE_ENOUGH = 25, 0.4, 1e-4
+_SLIGHT_CHANGE = 0.3  # in the logarithm of a value; after more tuning than this, a stage is scaled again
 _WEIGHT_OF_FREE_GAIN = 0.02
 
 
@@ -33,17 +34,27 @@ class StageTuner:
     """
 
     opamp: OpAmp
-    offers: dict[str, Offer]
+    offers: dict[str, PartOffer]
     passband_hz: Floats
     is_quiet: bool
 
-    def scaled(self, stage: Stage) -> Stage:
-        """Take a stage from 1 Ω to the impedance level that best suits the parts and the op-amps."""
+    def sized(self, stage: OpAmpStage, gain: float | None) -> OpAmpStage:
+        """Take a stage from 1 Ω to practical values, with which it has its poles, its zeros and this gain."""
+        for _ in range(2):
+            scaled = self._scaled(stage)
+            stage = self._tuned(scaled, gain)[0]
+            if abs(np.log(stage.values / scaled.values)).max() < _SLIGHT_CHANGE:
+                break
+        return stage
+
+    def _scaled(self, stage: OpAmpStage) -> OpAmpStage:
+        """Take a stage to the impedance level that best suits the parts and the op-amps."""
         is_divider = np.array([branch.sets_gain for branch in stage.branches])
         power = np.where(stage.is_capacitor, -1.0, 1.0)
         if not is_divider.all():
+            opamp = replace(self.opamp, rout=0.0, cin=0.0)  # so that the load is in proportion to the level
             unloaded = stage.with_values(np.where(is_divider, 1e6, 1.0) * stage.values)
-            output, drawn, driven = map(abs, unloaded.terminals(IDEAL, self.passband_hz))
+            output, drawn, driven = map(abs, unloaded.terminals(opamp, self.passband_hz))
             ohms = 1 / max(drawn.max(), (driven / output).max(), 1e-12)
             level = self._best_level(stage, ~is_divider, ohms)
             stage = stage.with_values(stage.values * np.where(is_divider, 1.0, level**power))
@@ -52,7 +63,7 @@ class StageTuner:
             stage = stage.with_values(stage.values * np.where(is_divider, level, 1.0))
         return stage
 
-    def _best_level(self, stage: Stage, group: Flags, ohms: float) -> float:
+    def _best_level(self, stage: OpAmpStage, group: Flags, ohms: float) -> float:
         """Return the factor for the impedance of a `group` of branches, which at 1 is a load of `ohms`."""
         is_capacitor, levels = stage.is_capacitor[group], np.log(_LEVELS)
         values = np.log(stage.values[group]) + np.where(is_capacitor, -1, 1) * levels[:, None]
@@ -69,11 +80,13 @@ class StageTuner:
         cost = 300 * outside(self._bounds(stage) + _CLEAR_OF_ENDS) + 20 * overload**2 + outside(preferred)
         return float(_LEVELS[np.argmin(cost + 0.03 * usual**2)])
 
-    def _bounds(self, stage: Stage) -> Floats:
+    def _bounds(self, stage: OpAmpStage) -> Floats:
         """Return the logarithms of each branch's least and greatest value, as [end, branch]."""
         return np.log([self.offers[branch.kind][:2] for branch in stage.branches]).T
 
-    def tuned(self, stage: Stage, gain: float | None, held: Flags | None = None) -> tuple[Stage, float]:
+    def _tuned(
+        self, stage: OpAmpStage, gain: float | None, held: Flags | None = None
+    ) -> tuple[OpAmpStage, float]:
         """Move the values as little as will give the stage its poles, its zeros and this gain.
 
         That undoes the effects of the op-amp's bandwidth, and of a passive section's loading. Return the
@@ -104,7 +117,7 @@ class StageTuner:
             point = np.clip(point + step / max(abs(step).max() / _LONGEST_STEP, 1), low, high)
         return stage.with_values(np.exp(best)), least
 
-    def with_standard_capacitors(self, stage: Stage) -> Stage:
+    def with_standard_capacitors(self, stage: OpAmpStage) -> OpAmpStage:
         """Round the capacitors, and tune the resistors so that the response stays as it is."""
         choices = self.offers["C"].choices
         if choices is None:
@@ -116,19 +129,19 @@ class StageTuner:
         for capacitors in product(*nearest):
             values = stage.values.copy()
             values[stage.is_capacitor] = capacitors
-            found.append(self.tuned(stage.with_values(values), gain, stage.is_capacitor))
+            found.append(self._tuned(stage.with_values(values), gain, stage.is_capacitor))
             if found[-1][1] < 10 * _CLOSE_ENOUGH:
                 break
         return min(found, key=lambda each: each[1])[0]
 
 
-def passband_gain(stage: Stage, opamp: OpAmp) -> float:
+def passband_gain(stage: OpAmpStage, opamp: OpAmp) -> float:
     """Return the factor by which a stage's response exceeds that of its sections, where it passes."""
     freq_hz = _where_it_passes(stage.section)
     return float(abs(stage.terminals(opamp, freq_hz)[0] / stage.wanted(freq_hz))[0])
 
 
-def _where_it_passes(section: Section) -> Floats:
+def _where_it_passes(section: FilterSection) -> Floats:
     """Return a frequency at which a section passes, as near to its poles as is clear of their peak."""
     if section.kind == "band-pass":
         return np.array([section.freq_hz])
@@ -143,7 +156,7 @@ class _Errors:
     whatever further roots the op-amp adds.
     """
 
-    def __init__(self, stage: Stage, opamp: OpAmp, gain: float | None) -> None:
+    def __init__(self, stage: OpAmpStage, opamp: OpAmp, gain: float | None) -> None:
         section = stage.section
         self._stage, self._opamp = stage, opamp
         freq_hz = _where_it_passes(section)

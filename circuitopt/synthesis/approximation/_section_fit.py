@@ -18,15 +18,20 @@ from circuitopt.optimizers._core._problem import Problem
 from circuitopt.optimizers._local._minimax_sqp import LocalSearch
 from circuitopt.runtime._run_control import RunControl
 from circuitopt.synthesis.approximation._gain_mask import GainMask, LimitTable
-from circuitopt.synthesis.approximation._sections import FactoredResponse, Section, denominator, numerator
+from circuitopt.synthesis.approximation._sections import (
+    FactoredResponse,
+    FilterSection,
+    denominator,
+    numerator,
+)
 
 _NEPER = 20 / math.log(10)  # in decibels
-_STEPS, _PRECISION = 40, 2e-3
+_STEPS, _PRECISION = 80, 2e-3
 _LEAST_SPREAD = 0.02  # dB, which leaves room for standard values where no tolerance matters
 # An implied limit counts as this clearance when it is just met, and gains so much more for each dB.
 _IMPLIED_CLEARANCE, _IMPLIED_PER_DB = 3.0, 20.0
 # How far a fit may move the logarithms of a frequency, a Q and the gain.
-_FREQUENCY_REACH, _Q_REACH, _GAIN_REACH = (-1.0, 1.0), (-1.5, 0.4), (-3.0, 3.0)
+_FREQUENCY_REACH, _Q_RISE, _GAIN_REACH = (-1.0, 1.0), 0.4, (-8.0, 8.0)
 _LEAST_Q = 0.3
 
 
@@ -52,7 +57,7 @@ class SectionFitter:
         self._table = LimitTable((*mask.limits, *mask.implied))
         self._stated = sum(len(each.level) for each in mask.limits)
 
-    def levelled(self, sections: tuple[Section, ...], under_top: float) -> FactoredResponse:
+    def levelled(self, sections: tuple[FilterSection, ...], under_top: float) -> FactoredResponse:
         """Give sections the gain with which their peak lies `under_top` dB under the top of the passband."""
         frequencies = np.union1d(self._mask.passband_hz, self._mask.implied[1].freq_hz)
         peak = FactoredResponse(sections).magnitude(frequencies).max()
@@ -66,7 +71,7 @@ class SectionFitter:
             if section.kind != "flat":
                 own[0] = _FREQUENCY_REACH
             if section.q:
-                own[1] = max(_Q_REACH[0], min(math.log(_LEAST_Q / section.q), 0)), _Q_REACH[1]
+                own[1] = min(math.log(_LEAST_Q / section.q), 0), _Q_RISE
             if section.zero_hz and section.zero_hz != section.freq_hz:
                 own[2] = _FREQUENCY_REACH
         bounds = np.vstack([reach.reshape(-1, 2), (0, 0) if holds_gain else _GAIN_REACH])
@@ -130,8 +135,10 @@ class SectionFitter:
             slope: Any = {"high-pass": 2 if section.q else 1, "band-pass": 1}.get(section.kind, 0)
             if section.kind == "notch":
                 scale = np.maximum((zero_hz / freq_hz) ** 2, 1)
-                height += abs(2 * of_pair * s / q / scale) ** 2  # tolerances fill in the null
+                filled = abs(2 * of_pair * s / scale) ** 2 * (1 / q**2 + abs(s) ** 2)  # by the tolerances
+                height += filled
                 slope = 2 * (s * s * above).real / scale / height
+                changes.append(filled / height)  # at the null, where the slope is 0 and yet any drift shows
             power *= height / (below.real**2 + below.imag**2)
             if section.q:
                 damping = (s / q / below).real

@@ -17,7 +17,7 @@ SectionKind = Literal["low-pass", "high-pass", "band-pass", "notch", "flat"]
 
 
 @dataclass(frozen=True)
-class Section:
+class FilterSection:
     """A real pole, or a pair of poles with their zeros. A "flat" section has neither, and is only a gain.
 
     Its gain is 1 where it passes: at 0 Hz, at infinity, at a band-pass's centre, or on a notch's higher side.
@@ -57,7 +57,7 @@ def denominator(kind: SectionKind, s: Array, q: Any) -> Any:
 class FactoredResponse:
     """The product of a `gain` and some `sections`."""
 
-    sections: tuple[Section, ...]
+    sections: tuple[FilterSection, ...]
     gain: float = 1.0
 
     def magnitude(self, freq_hz: Floats) -> Floats:
@@ -69,7 +69,7 @@ class FactoredResponse:
 
 def sections_of(
     function: CharacteristicFunction, ripple: float, transform: FrequencyTransformation
-) -> tuple[Section, ...]:
+) -> tuple[FilterSection, ...]:
     """Return the sections of a low-pass prototype after a frequency transformation.
 
     Each zero goes with the nearest poles, so that no section's response has a higher peak than it must.
@@ -100,7 +100,7 @@ def _prototype_poles(function: CharacteristicFunction, ripple: float) -> list[co
     return [*map(complex, ranked[:pairs]), *(complex(pole.real) for pole in ranked[pairs : pairs + real])]
 
 
-def _transformed(pole: complex, zero: float, transform: FrequencyTransformation) -> Iterator[Section]:
+def _transformed(pole: complex, zero: float, transform: FrequencyTransformation) -> Iterator[FilterSection]:
     """Yield the sections that a prototype's pole becomes, with its zero at the frequency `zero`."""
     if transform.inverts:
         pole, zero = 1 / pole, 1 / zero
@@ -108,11 +108,11 @@ def _transformed(pole: complex, zero: float, transform: FrequencyTransformation)
     if not centre:
         kind: SectionKind = "high-pass" if transform.inverts else "low-pass"
         if not pole.imag:
-            yield Section(kind, abs(pole))
+            yield FilterSection(kind, abs(pole))
         elif 0 < zero < math.inf:
-            yield Section("notch", abs(pole), _q_of(pole), zero)
+            yield FilterSection("notch", abs(pole), _q_of(pole), zero)
         else:
-            yield Section(kind, abs(pole), _q_of(pole))
+            yield FilterSection(kind, abs(pole), _q_of(pole))
         return
     if pole.imag:
         roots = sorted(np.roots([1, -pole, centre**2]), key=abs)
@@ -121,23 +121,23 @@ def _transformed(pole: complex, zero: float, transform: FrequencyTransformation)
         resonances = [(centre, centre / abs(pole))]
     for (freq_hz, q), side in zip(resonances, (-1, 1), strict=False):
         if zero == math.inf:
-            yield Section("band-pass", freq_hz, q)
+            yield FilterSection("band-pass", freq_hz, q)
         else:
-            yield Section("notch", freq_hz, q, math.hypot(centre, zero / 2) + side * zero / 2)
+            yield FilterSection("notch", freq_hz, q, math.hypot(centre, zero / 2) + side * zero / 2)
 
 
 def _q_of(pole: complex) -> float:
     return float(abs(pole) / (2 * abs(pole.real)))
 
 
-def as_high_and_low_pass(sections: tuple[Section, ...]) -> tuple[Section, ...]:
+def as_high_and_low_pass(sections: tuple[FilterSection, ...]) -> tuple[FilterSection, ...]:
     """Return sections of the same shape, with each pair of band-pass ones as a high-pass and a low-pass."""
     found = [each for each in sections if each.kind != "band-pass"]
     rising = sorted((each for each in sections if each.kind == "band-pass"), key=lambda each: each.freq_hz)
     while len(rising) > 1:
         lowest, *rising, highest = rising
         found += [
-            Section("high-pass", lowest.freq_hz, lowest.q),
-            Section("low-pass", highest.freq_hz, highest.q),
+            FilterSection("high-pass", lowest.freq_hz, lowest.q),
+            FilterSection("low-pass", highest.freq_hz, highest.q),
         ]
     return (*found, *rising)
