@@ -51,6 +51,7 @@ from .studies._transfer import TransferFunction as TransferFunction
 from .studies._transfer import transfer as transfer
 from .synthesis._result import SynthesisResult as SynthesisResult
 from .synthesis._synthesize import synthesize as synthesize
+from .synthesis.active._result import ActiveFilterResult as ActiveFilterResult
 from .synthesis.matching._result import MatchResult as MatchResult
 from .tuner._tuner import Tuner as Tuner
 from .tuner._tuner import tune as tune

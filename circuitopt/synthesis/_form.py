@@ -89,6 +89,13 @@ class CircuitForm(ABC, Generic[AnyDraft]):
         The caller asks for another only if it needs one. The request's `control` may end this at any time.
         """
 
+    def aim_for(self, min_yield: float) -> float:
+        """Learn that further drafts are wanted only to find this yield, since one has already won.
+
+        Return the highest `min_yield` with which a new run would propose the same further drafts.
+        """
+        return 1.0
+
     def runners_up(self, chosen: AnyDraft) -> Iterator[Candidate]:
         """Yield other circuits that meet the mask."""
         yield from ()

@@ -86,6 +86,7 @@ class SizeSearch(Generic[AnyDraft]):
         """
         best_yield = winner.share_passing
         paying_size = None
+        highest = min(self._form.aim_for(POOR_YIELD), 0.99)
         within_reach = islice(drafts, self._form.most_finished)
         for draft in islice((each for each in within_reach if each.size > winner.draft.size), _MOST_LARGER):
             if paying_size and draft.size > paying_size:
@@ -95,7 +96,7 @@ class SizeSearch(Generic[AnyDraft]):
                 return  # another run would not repeat a search that was cut short
             found = finished.share_passing
             if finished.draft.checked.meets_spec and found > best_yield + _NOTABLE_GAIN:
-                wanted = min(math.floor(100 * found), 99) / 100
+                wanted = min(math.floor(100 * found) / 100, highest)
                 self.larger = LargerDesign(draft.part_count, draft.opamps, found, wanted)
                 best_yield, paying_size = found, draft.size
                 if found >= POOR_YIELD:

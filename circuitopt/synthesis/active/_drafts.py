@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitopt._util._arrays import Floats
-from circuitopt.circuit.expr._expr import ONE, Expr, Name, Number, call
-from circuitopt.margins._check import evaluate_design
+from circuitopt.circuit.expr._expr import ONE, Expr, Name, Number, call, evaluate
+from circuitopt.margins._check import evaluate_design, model_of
 from circuitopt.margins._objective import MaskObjective, make_problem
 from circuitopt.margins._tightest import balanced_margin
 from circuitopt.model._model import Model
@@ -55,8 +55,10 @@ class ActiveDraft(CircuitDraft):
     stages: tuple[OpAmpStage, ...]
 
     def present_stages(self) -> tuple[OpAmpStage, ...]:
-        """Return the stages with the values that the netlist now has."""
-        return _with_values(self.stages, self.checked.circuit.values)
+        """Return the stages with the values that the netlist now has. A pair counts as one part."""
+        model, names = model_of(self.checked), (name for own in part_names(self.stages) for name in own)
+        values = {name: float(evaluate(model.whole_value(name.lower()), {})) for name in names}
+        return _with_values(self.stages, values)
 
 
 def _with_values(stages: tuple[OpAmpStage, ...], values: Mapping[str, float]) -> tuple[OpAmpStage, ...]:
@@ -81,8 +83,7 @@ class DraftWriter:
             np.maximum(MOST_INNER_PEAK * peaks[-1], _WIGGLE * peaks),
             np.minimum(_WIGGLE * LEAST_LOAD, loads / _WIGGLE),
         )
-        keeps_family = plan.keeps_family and self.request.family is not None
-        if keeps_family:
+        if self.request.keeps_prototype:
             rounded = tuple(map(self.builder.tuner.with_standard_capacitors, stages))
             draft = self._written(plan, rounded, _FAMILY_REACH, limits)
             if draft.checked.meets_spec or self.builder.assessed(rounded).margin < 0:

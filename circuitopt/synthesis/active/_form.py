@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from circuitopt._util._listing import listed
 from circuitopt.circuit.expr._expr import walk
 from circuitopt.circuit.expr._noise import noise_calls
 from circuitopt.circuit.expr._signals import GROUND, InputImpedance, Scattering, Voltage, node_key
 from circuitopt.design._search import NearestFirst
 from circuitopt.errors import CircuitOptError, Origin, SpecError
 from circuitopt.model._design_space import is_discrete
+from circuitopt.model._pairs import SUFFIX
 from circuitopt.parts._opamp import OpAmp
 from circuitopt.synthesis._finishing import Finisher
 from circuitopt.synthesis._form import CircuitForm, SynthesisRequest
@@ -68,6 +70,10 @@ class ActiveForm(CircuitForm[ActiveDraft]):
         for plan, cascade in self._search.proposals():
             yield self._writer.draft(plan, cascade.stages)
 
+    def aim_for(self, min_yield: float) -> float:
+        self._search.min_yield = min_yield
+        return min_yield
+
     def scope(self) -> str:
         if self.request.order:
             return f"of order {self.request.order}"
@@ -89,6 +95,8 @@ class ActiveForm(CircuitForm[ActiveDraft]):
             family=chosen.plan.family,
             order=chosen.plan.order,
             form=self.request.form or "active",
+            source=math.nan,
+            load=math.nan,
             stages=self._described(chosen),
             sufficient_gbw=self._sufficient_gbw,
         )
@@ -97,6 +105,7 @@ class ActiveForm(CircuitForm[ActiveDraft]):
         """Describe each stage with the values that are written."""
         stages, builder = chosen.present_stages(), self._writer.builder
         peaks, loads = builder.peaks_and_loads(stages)
+        values = chosen.checked.circuit.values
         return tuple(
             FilterStage(
                 opamp=f"XU{n + 1}",
@@ -105,7 +114,7 @@ class ActiveForm(CircuitForm[ActiveDraft]):
                 inverts=stage.topology == "mfb",
                 peak_gain=float(peaks[n]),
                 load=float(loads[n]),
-                parts=tuple(names),
+                parts=tuple(each for name in names for each in (name, name + SUFFIX) if each in values),
                 **stage_figures(stage, builder.tuner.opamp)._asdict(),
             )
             for n, (stage, names) in enumerate(zip(stages, part_names(stages), strict=True))
@@ -124,10 +133,20 @@ class ActiveForm(CircuitForm[ActiveDraft]):
             names = {"R": "resistors", "C": "capacitors"}
             taken = " and ".join(f"{SERIES[kind]} {names[kind]}" for kind in unlisted)
             yield f"The mask gives no series, so these are {taken}."
+        if exact := self._without_tolerance(chosen):
+            yield f"{listed(exact)}: taken as exact in the yield, as no entry under parts gives a tolerance."
         if not self._mask.has_level:
             yield "The mask sets no level for the passband, so its gain is about 1."
         if request.form and any(stage.topology == "notch" for stage in chosen.stages):
             yield f"A {request.form} stage has no finite zeros, so those come from notch stages."
+
+    def _without_tolerance(self, chosen: ActiveDraft) -> list[str]:
+        """List the parts that the mask's entries pass over, as R? does R10, while others have tolerances."""
+        names = [name for own in part_names(chosen.stages) for name in own]
+        offers = {name: offer_for(name, self.request.spec, continuous=True) for name in names}
+        if not any(offer.spread for offer in offers.values()):
+            return []
+        return [name for name, offer in offers.items() if not (offer.spread or is_discrete(offer.rule))]
 
     def _cautions(self, chosen: ActiveDraft) -> Iterator[str]:
         """Yield a note for each op-amp that is heavily loaded or short of headroom."""

@@ -29,7 +29,6 @@ class PartOffer(NamedTuple):
     low: float
     high: float
     choices: Floats | None
-    half_width: float  # of its tolerance, as a fraction
     spread: float  # the relative standard deviation
     rule: PartRule  # the mask's own entries for it, merged
 
@@ -55,7 +54,7 @@ def offer_for(name: str, spec: Spec, continuous: bool, patterns_only: bool = Fal
     tolerance = rule.tolerance or next((row.tolerance for row in rows if row.tolerance), None)
     half_width = tolerance.width(_TYPICAL[kind]) / _TYPICAL[kind] / 2 if tolerance else 0.0
     is_normal = rule.distribution is not None and rule.distribution.name == "normal"
-    return PartOffer(low, high, choices, half_width, half_width / (3 if is_normal else math.sqrt(3)), rule)
+    return PartOffer(low, high, choices, half_width / (3 if is_normal else math.sqrt(3)), rule)
 
 
 def spreads_of(offers: dict[str, PartOffer]) -> Spreads:

@@ -158,7 +158,7 @@ class Planner:
         if self._mask.minds_time and not request.family:  # the gentler ones have the better delay and step
             families += ["butterworth", "bessel"]
         for family in families:
-            keeps = family not in ("chebyshev", "elliptic") or request.family == "chebyshev"
+            keeps = request.keeps_prototype or family in ("butterworth", "bessel")
             if self._ratio < _VERY_WIDE:
                 for prototype in self._prototypes(kind, family, pairs):
                     plan = CascadePlan((prototype,), keeps)

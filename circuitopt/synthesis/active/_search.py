@@ -11,7 +11,6 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 from circuitopt.synthesis._form import SynthesisRequest
-from circuitopt.synthesis._sizing import POOR_YIELD
 from circuitopt.synthesis.active._cascade import Cascade, CascadeBuilder
 from circuitopt.synthesis.active._plans import CascadePlan, Planner
 
@@ -48,7 +47,7 @@ class CascadeSearch:
             builder,
             is_complete,
         )
-        self._wanted = request.min_yield or 0.0
+        self.min_yield = request.min_yield or 0.0  # which may be raised between proposals
         self.most_opamps = 0  # that have been tried
         self._seen: list[Proposal] = []
 
@@ -61,13 +60,6 @@ class CascadeSearch:
             for proposal in self._with_opamps(opamps):
                 offered.append(proposal)
                 yield proposal
-                if (
-                    self._request.min_yield is None
-                    and self._is_complete
-                    and proposal.cascade.yield_ < POOR_YIELD
-                ):
-                    # Any further one is to show what a larger filter would yield.
-                    self._wanted = POOR_YIELD
             reached = max((_progress(each.cascade) for each in self._seen[earlier:]), default=-math.inf)
             if reached > best + _NOTABLE:
                 best, stale = reached, 0
@@ -111,7 +103,7 @@ class CascadeSearch:
         best = max(self._seen[earlier:], key=lambda each: _merit(each.cascade), default=None)
         if best and best.cascade.is_practical:
             is_new = not last or best.cascade.clearance > last.cascade.clearance + _NOTABLE
-            is_mendable = not self._wanted and best.cascade.margin > -_MENDABLE
+            is_mendable = not self.min_yield and best.cascade.margin > -_MENDABLE
             if is_new and (is_mendable or self._will_do(best.cascade, _BEST_CUT)):
                 yield best
 
@@ -127,7 +119,7 @@ class CascadeSearch:
     def _assess(self, plan: CascadePlan, opamps: int, only_promising: bool) -> list[Proposal]:
         """Fit a plan, and return its cascades. With `only_promising`, a hopeless fit gets none."""
         found: list[Proposal] = []
-        needed = NormalDist().inv_cdf(min(max(self._wanted, 0.5), 0.999)) - _LUCK
+        needed = NormalDist().inv_cdf(min(max(self.min_yield, 0.5), 0.999)) - _LUCK
         for fitted in self._planner.fits(plan):
             best_seen = max((each.cascade.clearance for each in self._seen), default=-math.inf)
             if only_promising and fitted.clearance < min(max(needed, 0), best_seen - _NOTABLE):
@@ -149,9 +141,9 @@ class CascadeSearch:
         needs_room = not self._request.continuous and cascade.clearance < _LEAST_CLEARANCE
         if cascade.margin < 0 or needs_room or not cascade.is_practical:
             return False
-        failures, allowed = 1 - cascade.yield_, 1 - self._wanted
+        failures, allowed = 1 - cascade.yield_, 1 - self.min_yield
         # In odds, so that the factor means as much at a low yield as at a high one.
-        return failures * self._wanted <= cut * allowed * cascade.yield_
+        return failures * self.min_yield <= cut * allowed * cascade.yield_
 
 
 def _preference(proposal: Proposal) -> tuple[int, float]:
