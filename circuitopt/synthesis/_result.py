@@ -1,6 +1,5 @@
 """The result of `synthesize`. A form with more to report extends it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -98,8 +97,8 @@ class SynthesisResult(ProductionResult):
     form: str
     why_form: str = ""
     refined: bool
-    source: float = math.nan
-    load: float = math.nan
+    source: float
+    load: float
     values: Mapping[str, float]
     opamps: int = 0
     runners_up: tuple[Candidate, ...]
