@@ -2,7 +2,8 @@
 
 Resistors are E96 at 1 % and capacitors E12 at 2 %, and the yield asked for is 95 %. ngspice runs the exported
 deck, first as it is and then with every part drawn at random. The textbook's order is SciPy's `cheb1ord`.
-Where the result has more op-amps, the last column gives the best yield found for the textbook's order.
+Where the result has more op-amps, the last column gives the best yield found for the textbook's filter, and
+what is delivered when no yield is asked for.
 
     python benchmarks/active_filters.py [NUMBER ...]
 """
@@ -106,9 +107,9 @@ def in_ngspice(result: co.SynthesisResult, mask: Mask, units: int = UNITS) -> tu
     return float(slacks[0]), float((slacks[1:] >= 0).mean())
 
 
-def timed(mask: Mask, **options) -> tuple[co.SynthesisResult, float]:
+def timed(mask: Mask, min_yield: float | None = WANTED, **options) -> tuple[co.SynthesisResult, float]:
     start = time.process_time()
-    result = co.synthesize(mask.spec(), form="active", min_yield=WANTED, jobs=1, **options)
+    result = co.synthesize(mask.spec(), form="active", min_yield=min_yield, jobs=1, **options)
     return result, time.process_time() - start
 
 
@@ -119,7 +120,9 @@ def row(number: int) -> tuple[bool, bool, int, int]:
     (margin, passing), (order, textbook) = in_ngspice(result, mask), mask.textbook()
     remark = ""
     if result.opamps > textbook:
-        remark = f"{timed(mask, family='chebyshev', order=order)[0].yield_.estimate:.1%}"
+        centered = timed(mask, family="chebyshev", order=order)[0].yield_.estimate
+        smallest = timed(mask, min_yield=None)[0]
+        remark = f"{centered:.1%}; {smallest.opamps} op-amps at {smallest.yield_.estimate:.1%}"
     peak = 20 * math.log10(max(each.peak_gain for each in result.stages) / result.stages[-1].peak_gain)
     cells = [
         number,
@@ -153,7 +156,7 @@ def eighth_order() -> None:
 if __name__ == "__main__":
     timed(seeded_mask(0), order=2)  # loads the libraries
     header = "Mask|Kind, gain, attenuation|Op-amps (textbook)|Parts|Margin (ngspice)|Yield (ngspice)"
-    header += "|Inner peak|Least load|CPU s|Textbook's yield"
+    header += "|Inner peak|Least load|CPU s|Textbook's yield; smallest"
     print(f"{machine()}\n\n| {header.replace('|', ' | ')} |\n{'|---' * 10}|")
     confirmed, reached, ours, textbook = np.array([row(int(n)) for n in sys.argv[1:] or range(MASKS)]).T
     print(f"\nngspice confirms {confirmed.sum()} of {len(ours)}, and the yield of {reached.sum()}.")

@@ -24,7 +24,7 @@ from circuitopt.synthesis.approximation._sections import FactoredResponse, Filte
 
 # A topology gives a stage at 1 Ω for a section and a gain, or None if it cannot.
 Topology = Callable[[FilterSection, float | None], OpAmpStage | None]
-MOST_INNER_PEAK = 10 ** (2 / 20)  # of an inner output, over that of the filter's
+MOST_INNER_PEAK = 10 ** (3 / 20)  # of an inner output, over that of the filter's
 _LEAST_PEAK = 10 ** (-12 / 20)  # over the lower of the input and the output; with less, noise would grow
 _UNITS = 400  # simulated for an estimate of the yield
 _STEP = 1e-4  # of the differences, as a share of a value
@@ -73,12 +73,10 @@ class CascadeBuilder:
             for stages in self._realisations(slots, response):
                 if stages not in found:
                     found[stages] = self.assessed(stages)
-            if any(each.is_practical for each in found.values()):
-                break
         return sorted(found.values(), key=lambda each: (each.part_count, -each.clearance))
 
     def _orders(self, response: FactoredResponse, opamps: int) -> Iterator[list[_Slot]]:
-        """Yield the stages' sections by rising Q, and then in the order that keeps each output flattest."""
+        """Yield the stages' sections by rising Q, and in the order that keeps each output flattest."""
         rising = sorted(response.sections, key=lambda each: (each.q or 0, each.kind != "flat"))
         passive, hosts = rising[: len(rising) - opamps], rising[len(rising) - opamps :]
         flattest: list[FilterSection] = []
@@ -86,8 +84,10 @@ class CascadeBuilder:
         while left:
             flattest.append(min(left, key=lambda each: self._unevenness((*passive, *flattest, each))))
             left.remove(flattest[-1])
-        has_one_edge = self._mask.transform.kind in ("low-pass", "high-pass")
-        for order in dict.fromkeys(map(tuple, (hosts, flattest) if has_one_edge else (flattest, hosts))):
+        orders = [hosts, flattest]
+        if self._mask.transform.centre:  # the two sides of a band are alike, but their stages are not
+            orders = [flattest, hosts, [*flattest[:-2], *flattest[:-3:-1]]]
+        for order in dict.fromkeys(map(tuple, orders)):
             yield [_Slot(host, tuple(passive[n::opamps])) for n, host in enumerate(order)]
 
     def _unevenness(self, sections: tuple[FilterSection, ...]) -> float:

@@ -134,11 +134,10 @@ def test_the_gain_bandwidth_that_is_named_will_do():
 
 
 def test_the_hint_at_a_larger_filter_delivers_it():
-    limits = band(900, 1100, min=5, max=7), band(10, 600, max=-10), band(1700, 1e4, max=-10)
+    limits = band(900, 1100, min=5, max=7), band(10, 600, max=-17), band(1700, 1e4, max=-17)
     spec = mask(*limits, parts={"R*": {"tolerance": "1%"}, "C*": {"tolerance": "2%"}})
-    smallest = co.synthesize(spec, form="mfb", order=None, continuous=True, samples=2000)
-    if not smallest.larger:
-        pytest.fail(f"the smallest has a yield of {smallest.yield_.estimate}")
+    smallest = co.synthesize(spec, form="mfb", continuous=True, samples=2000)
+    assert smallest.yield_.estimate < 0.9
     larger = co.synthesize(
         spec, form="mfb", continuous=True, samples=2000, min_yield=smallest.larger.min_yield
     )
@@ -160,7 +159,7 @@ def test_the_masks_stock_and_pairs_are_kept_to_and_described():
 
 def test_parts_that_a_pattern_passes_over_are_named():
     spec = mask(*LOW_PASS, parts={"R*": {"tolerance": "1%"}, "C1": {"tolerance": "1%"}})
-    assert "C2 and C3: taken as exact" in str(co.synthesize(spec, continuous=True, samples=100))
+    assert "C2, C3: taken as exact" in str(co.synthesize(spec, continuous=True, samples=100))
 
 
 @pytest.mark.parametrize("supplies", ["[9, -9]", "[12, 0]"])
@@ -198,4 +197,4 @@ def test_a_mask_that_is_no_active_filters_gets_the_line_and_the_reason(lines, li
     spec = co.parse_spec("requirements:\n" + "".join(f"  - {{measure: {each}}}\n" for each in lines))
     with pytest.raises(co.SpecError, match=reason) as raised:
         co.synthesize(spec, form="active")
-    assert raised.value.origin.line == line
+    assert raised.value.line == line

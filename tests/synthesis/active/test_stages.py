@@ -43,7 +43,7 @@ def solved(stage, opamp):
 @pytest.mark.parametrize(("topology", "section"), CASES, ids=name_of)
 def test_a_stage_has_its_sections_response(topology, section, gain):
     stage = topology(section, gain)
-    if any("t" in (part.a, part.b) for part in stage.branches):  # that divider's loading is tuned out
+    if {"d", "t"} & set(stage.nodes):  # those dividers' loading is tuned out
         stage = tuner(PERFECT).sized(stage, gain)
     wanted = gain * abs(section.response(FREQ_HZ))
     assert solved(stage, PERFECT) == pytest.approx(wanted, rel=2e-3, abs=2e-3 * gain)
@@ -58,7 +58,7 @@ def test_a_passive_pole_in_front_is_tuned_in_and_reported(topology, section, kin
     assert solved(stage, PERFECT) == pytest.approx(wanted, rel=5e-3, abs=5e-3)
     figures = stage_figures(stage, PERFECT)
     assert (*figures[:3], *figures.real_poles_hz) == pytest.approx((1e3, 2.5, 2, 500), rel=5e-3)
-    assert figures.zero_hz == pytest.approx(section.zero_hz, rel=5e-3)
+    assert (figures.zero_hz or 0) == pytest.approx(section.zero_hz or 0, rel=5e-3)
 
 
 @pytest.mark.parametrize("topology", [sallen_key, multiple_feedback])
