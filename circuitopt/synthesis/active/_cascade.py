@@ -8,17 +8,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from circuitopt._util._arrays import Array, Floats
+from circuitopt.runtime._blas import one_blas_thread
 from circuitopt.synthesis.active._first_order import first_order, with_real_pole
 from circuitopt.synthesis.active._multiple_feedback import multiple_feedback
 from circuitopt.synthesis.active._notch import notch
 from circuitopt.synthesis.active._sallen_key import sallen_key
 from circuitopt.synthesis.active._stage import OpAmpStage
-from circuitopt.synthesis.active._tuning import LEAST_LOAD, StageTuner, passband_gain
+from circuitopt.synthesis.active._tuning import StageTuner, passband_gain
 from circuitopt.synthesis.approximation._gain_mask import GainMask, LimitTable
 from circuitopt.synthesis.approximation._sections import FactoredResponse, FilterSection
 
@@ -66,14 +68,11 @@ class CascadeBuilder:
         self._stages: dict[tuple[_Slot, Topology, float | None], OpAmpStage | None] = {}
         self._uniform = np.random.default_rng(0).uniform(-math.sqrt(3), math.sqrt(3), (128, _UNITS))
 
-    def cascades(self, response: FactoredResponse, opamps: int) -> list[Cascade]:
-        """List the ways to realise a response, those with the fewest parts first."""
-        found: dict[tuple[OpAmpStage, ...], Cascade] = {}
-        for slots in self._orders(response, opamps):
-            for stages in self._realisations(slots, response):
-                if stages not in found:
-                    found[stages] = self.assessed(stages)
-        return sorted(found.values(), key=lambda each: (each.part_count, -each.clearance))
+    @one_blas_thread()
+    def cascades(self, response: FactoredResponse, opamps: int, most: int | None = None) -> list[Cascade]:
+        """List the ways to realise a response, or only the first `most` that are tried."""
+        found = (self._realisations(slots, response) for slots in self._orders(response, opamps))
+        return [self.assessed(stages) for stages in dict.fromkeys(islice(chain.from_iterable(found), most))]
 
     def _orders(self, response: FactoredResponse, opamps: int) -> Iterator[list[_Slot]]:
         """Yield the stages' sections by rising Q, and in the order that keeps each output flattest."""
@@ -106,7 +105,7 @@ class CascadeBuilder:
         if self._form == "sallen-key":
             styles = [(sallen_key, sallen_key)]
         elif self._form is None:
-            styles += [(sallen_key, multiple_feedback), (sallen_key, sallen_key)]
+            styles = [(sallen_key, multiple_feedback), (sallen_key, sallen_key), *styles]
         everyone = range(len(slots))
         for plain, adjustable in styles:
             # These have any gain for no further part.
@@ -209,7 +208,7 @@ class CascadeBuilder:
         is_level = peaks.max() <= MOST_INNER_PEAK * peaks[-1] and peaks.min() >= _LEAST_PEAK * min(
             peaks[-1], 1
         )
-        is_practical = bool(is_level and loads.min() >= LEAST_LOAD)
+        is_practical = bool(is_level and loads.min() >= self.tuner.least_load)
         passing = float((units.min(axis=1) >= 0).mean())
         return Cascade(stages, float(nominal.min()), float((nominal / spread).min()), passing, is_practical)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,15 +26,14 @@ from circuitopt.synthesis.active._deck import deck, part_names
 from circuitopt.synthesis.active._offers import offer_for, rule_near
 from circuitopt.synthesis.active._plans import CascadePlan
 from circuitopt.synthesis.active._stage import OpAmpStage
-from circuitopt.synthesis.active._tuning import LEAST_LOAD
 from circuitopt.synthesis.approximation._gain_mask import OUTPUT, GainMask
 
 # The factors by which a search may move values: as a rule, and where the family's response is to be kept.
 _REACH, _FAMILY_REACH = 1.6, 1.04
 _MOST_FITS, _FIT_STEPS = 4, 30
-_SLIGHT = 0.1  # a fit that gains less than this share of the margin is the last
+_SLIGHT = 0.1  # the share of a margin that is not worth another fit, or that rounding may cost
 _STEP = 1e-3  # of the differences, in the logarithm of a value
-_LEAST_SLOPE = 0.05  # a part with less effect than this is left out of a constraint
+_LEAST_SLOPE = 0.1  # a part with less effect than this is left out of a constraint
 _MOST_FALL = 10 ** (3 / 20)  # by which the level at an inner output may fall
 _ABOVE_IMPLIED = 1.0  # dB between an implied limit and the one that the search for yield is given
 _IMPLIED_POINTS = 12
@@ -81,12 +81,16 @@ class DraftWriter:
         # Where the mask's ranges have forced worse than is usual, no search can be asked to do better.
         limits = _OpAmpLimits(
             np.maximum(MOST_INNER_PEAK * peaks[-1], _WIGGLE * peaks),
-            np.minimum(_WIGGLE * LEAST_LOAD, loads / _WIGGLE),
+            np.minimum(_WIGGLE * self.builder.tuner.least_load, loads / _WIGGLE),
         )
+        # With standard capacitors the resistors need only rounding, which a search that is cut short can do.
+        rounded = tuple(map(self.builder.tuner.with_standard_capacitors, stages))
+        exact, near = (self.builder.assessed(each) for each in (stages, rounded))
+        if near.is_practical and near.clearance > exact.clearance - _SLIGHT * abs(exact.clearance):
+            stages = rounded
         if self.request.keeps_prototype:
-            rounded = tuple(map(self.builder.tuner.with_standard_capacitors, stages))
             draft = self._written(plan, rounded, _FAMILY_REACH, limits)
-            if draft.checked.meets_spec or self.builder.assessed(rounded).margin < 0:
+            if draft.checked.meets_spec or exact.margin < 0:
                 return draft
         drafts = [self._written(plan, stages, _REACH, limits)]
         if drafts[0].checked.meets_spec and self.mask.is_complete:
@@ -176,8 +180,9 @@ class DraftWriter:
 
         for peak, most, powers in zip(here[0, :-1], limits.most_peaks, slopes[0], strict=False):
             if powers.any():
-                yield Constraint("headroom", product(powers), Number(float(most / peak)))
-                yield Constraint("level", Number(1 / _MOST_FALL), product(powers))
+                low, high = -math.log(_MOST_FALL), math.log(most / peak)
+                off_middle = call("abs", call("ln", product(powers)) - Number((low + high) / 2))
+                yield Constraint("headroom", off_middle, Number((high - low) / 2))
         for load, least, powers in zip(here[1], limits.least_loads, slopes[1], strict=True):
             if powers.any() and load < least * reach**2:
                 yield Constraint("load", Number(float(least / load)), product(powers))

@@ -35,6 +35,8 @@ from circuitopt.synthesis.approximation._gain_mask import INPUT, OUTPUT, read_ga
 from circuitopt.units import format_quantity
 from circuitopt.variation._yield import DEFAULT_SAMPLES
 
+_PATIENCE = 2  # further op-amps that may bring a miss no nearer to the mask
+_NOTABLY_NEARER = 0.8  # the share of a miss that is left
 _NOTABLE_PEAK = 10 ** (6 / 20)  # of an inner output, over that of the filter's
 
 
@@ -59,16 +61,22 @@ class ActiveForm(CircuitForm[ActiveDraft]):
         """Return the search for cascades that have this op-amp, and what writes their netlists."""
         request, mask = self.request, self._mask
         is_quiet = any(noise_calls(each.measure.expr) for each in request.spec.requirements)
-        simple = with_one_pole(opamp, float(mask.transform.frequencies(np.ones(1))[-1]))
-        builder = CascadeBuilder(
-            mask, StageTuner(simple, self._offers, mask.passband_hz, is_quiet), request.form
-        )
+        edge_hz = float(mask.transform.frequencies(np.ones(1))[-1])
+        tuner = StageTuner(with_one_pole(opamp, edge_hz), self._offers, mask.passband_hz, edge_hz, is_quiet)
+        builder = CascadeBuilder(mask, tuner, request.form)
         search = CascadeSearch(request, self._planner, builder, mask.is_complete)
         return search, DraftWriter(request, mask, builder, opamp)
 
     def drafts(self) -> Iterator[ActiveDraft]:
+        best_score, last_gain = -math.inf, math.inf
         for plan, cascade in self._search.proposals():
-            yield self._writer.draft(plan, cascade.stages)
+            # The estimates do not see noise or delay, so they cannot tell when more op-amps stop helping.
+            if not self._mask.is_complete and len(cascade.stages) > last_gain + _PATIENCE:
+                return
+            draft = self._writer.draft(plan, cascade.stages)
+            if draft.checked.meets_spec or draft.score > _NOTABLY_NEARER * best_score:
+                best_score, last_gain = draft.score, draft.opamps
+            yield draft
 
     def aim_for(self, min_yield: float) -> float:
         self._search.min_yield = min_yield

@@ -7,6 +7,7 @@ most promising one if that comes near.
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ MOST_OPAMPS = 12
 _MOST_PLANS = 12  # that are fitted for one number of op-amps
 _MOST_OFFERED = 2  # for one number of op-amps, among those that are expected to do
 _MOST_OFFERED_UNSEEN = 6  # the same, where the mask has limits that the estimates do not see
+_FEW_CASCADES = 6  # that are assessed of a fit that is only of use if nothing better is found
 _PATIENCE = 3  # numbers of op-amps that may bring no better clearance
 _NOTABLE = 0.1  # standard deviations
 _PRICE_OF_OPAMP = 0.5  # the share by which each makes a miss look worse, so that the nearest is a small one
@@ -50,6 +52,7 @@ class CascadeSearch:
         self.min_yield = request.min_yield or 0.0  # which may be raised between proposals
         self.most_opamps = 0  # that have been tried
         self._seen: list[Proposal] = []
+        self._best_clearance = -math.inf  # of the fits behind those
 
     def proposals(self, most_opamps: int = MOST_OPAMPS) -> Iterator[Proposal]:
         """Yield the cascades that may do, smallest first, and at last the best of all the others."""
@@ -57,7 +60,7 @@ class CascadeSearch:
         best, stale = -math.inf, 0
         for opamps in range(1, most_opamps + 1):
             self.most_opamps, earlier = opamps, len(self._seen)
-            for proposal in self._with_opamps(opamps):
+            for proposal in self._with_opamps(opamps, keeps_hopeless=True):
                 offered.append(proposal)
                 yield proposal
             reached = max((_progress(each.cascade) for each in self._seen[earlier:]), default=-math.inf)
@@ -69,23 +72,32 @@ class CascadeSearch:
                 break
         if not self._seen:
             self._assess_nearest(most_opamps)
+        # One that lacks headroom or loads an op-amp is a last resort, which the notes then point out.
+        for proposal in sorted(self._seen, key=lambda each: (len(each.cascade.stages), _preference(each))):
+            if not proposal.cascade.is_practical and self._will_do(proposal.cascade, 1.0):
+                offered.append(proposal)
+                yield proposal
+                break
         nearest = max(self._seen, key=lambda each: _merit(each.cascade), default=None)
         if nearest and nearest not in offered:
             yield nearest
 
     def expected(self, most_opamps: int) -> Proposal | None:
         """Return the first cascade of up to `most_opamps` that is expected to reach the yield."""
-        found = (each for opamps in range(1, most_opamps + 1) for each in self._with_opamps(opamps))
+        by_opamps = (self._with_opamps(n, keeps_hopeless=False) for n in range(1, most_opamps + 1))
+        found = chain.from_iterable(by_opamps)
         return next((each for each in found if self._will_do(each.cascade, 1.0)), None)
 
-    def _with_opamps(self, opamps: int) -> Iterator[Proposal]:
+    def _with_opamps(self, opamps: int, keeps_hopeless: bool) -> Iterator[Proposal]:
         """Yield the proposals that have this many op-amps."""
         plans, earlier = self._plans(opamps), len(self._seen)
         left = _MOST_OFFERED if self._is_complete else _MOST_OFFERED_UNSEEN
         waiting: list[Proposal] = []
         last: Proposal | None = None
         for plan, following in zip(plans, [*plans[1:], None], strict=False):
-            waiting += self._assess(plan, opamps, only_promising=True)
+            waiting += [
+                each for each in self._assess(plan, opamps, keeps_hopeless) if each.cascade.is_practical
+            ]
             waiting.sort(key=_preference)
             # One that the next plan cannot undercut need not wait for it.
             while (
@@ -116,15 +128,22 @@ class CascadeSearch:
         kept = {*smallest, *sorted(rest, key=planner.headroom, reverse=True)[: _MOST_PLANS // 2]}
         return [plan for plan in plans if plan in kept]
 
-    def _assess(self, plan: CascadePlan, opamps: int, only_promising: bool) -> list[Proposal]:
-        """Fit a plan, and return its cascades. With `only_promising`, a hopeless fit gets none."""
+    def _assess(self, plan: CascadePlan, opamps: int, keeps_hopeless: bool) -> list[Proposal]:
+        """Fit a plan, and return its cascades.
+
+        A fit that is far from the yield gets none; or with `keeps_hopeless` a few, if it is the best so far.
+        """
         found: list[Proposal] = []
-        needed = NormalDist().inv_cdf(min(max(self.min_yield, 0.5), 0.999)) - _LUCK
+        needed = max(NormalDist().inv_cdf(min(max(self.min_yield, 0.5), 0.999)) - _LUCK, 0)
         for fitted in self._planner.fits(plan):
-            best_seen = max((each.cascade.clearance for each in self._seen), default=-math.inf)
-            if only_promising and fitted.clearance < min(max(needed, 0), best_seen - _NOTABLE):
+            if fitted.clearance >= needed:
+                cascades = self._builder.cascades(fitted.function, opamps)
+            elif keeps_hopeless and (not self._seen or fitted.clearance > self._best_clearance + _NOTABLE):
+                cascades = self._builder.cascades(fitted.function, opamps, _FEW_CASCADES)
+            else:
                 continue
-            found += [Proposal(plan, each) for each in self._builder.cascades(fitted.function, opamps)]
+            self._best_clearance = max(self._best_clearance, fitted.clearance)
+            found += [Proposal(plan, each) for each in cascades]
         self._seen += found
         return found
 
@@ -133,13 +152,13 @@ class CascadeSearch:
         plans = [(plan, n) for n in range(1, most_opamps + 1) for plan in self._planner.plans(n)]
         plans.sort(key=lambda each: -round(self._planner.headroom(each[0])))
         for plan, opamps in plans[:_MOST_PLANS]:
-            if self._assess(plan, opamps, only_promising=False):
+            if self._assess(plan, opamps, keeps_hopeless=True):
                 return
 
     def _will_do(self, cascade: Cascade, cut: float) -> bool:
         """Tell whether a cascade reaches the yield, if centering divides its failures by `cut`."""
         needs_room = not self._request.continuous and cascade.clearance < _LEAST_CLEARANCE
-        if cascade.margin < 0 or needs_room or not cascade.is_practical:
+        if cascade.margin < 0 or needs_room:
             return False
         failures, allowed = 1 - cascade.yield_, 1 - self.min_yield
         # In odds, so that the factor means as much at a low yield as at a high one.

@@ -14,9 +14,8 @@ from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.approximation._sections import FilterSection
 
 LEAST_LOAD = 1e3  # ohms on an op-amp's output
-_LEAST_IMPEDANCE = (
-    2.4 * LEAST_LOAD
-)  # of a stage's input and of its feedback, since an op-amp drives one of each
+_SHARED = 2.4  # an op-amp drives its feedback and the next stage, so each is this much lighter
+_UNDER_THE_PARTS = 10.0  # a load is about this much lower than the stage's highest resistor
 _LEVELS = np.geomspace(1e-2, 1e9, 221)  # the factors on a stage's impedance that are tried
 _USUAL_OHMS, _QUIET_OHMS = 1e4, 100.0
 _CLEAR_OF_ENDS = np.array([[0.1], [-0.1]])  # room in the logarithms of a range, for tuning and rounding
@@ -30,13 +29,24 @@ _WEIGHT_OF_FREE_GAIN = 0.02
 class StageTuner:
     """Scales and tunes stages for one op-amp, with the `offers` of resistors ("R") and capacitors ("C").
 
-    `passband_hz` is where loads are judged. `is_quiet` asks for the lowest impedance that the op-amps drive.
+    `passband_hz` is where loads are judged, and `edge_hz` the passband's highest edge. `is_quiet` asks for
+    the lowest impedance that the op-amps can drive.
     """
 
     opamp: OpAmp
     offers: dict[str, PartOffer]
     passband_hz: Floats
+    edge_hz: float
     is_quiet: bool
+
+    @property
+    def least_load(self) -> float:
+        """The least load on an op-amp, in ohms. It is lower if the mask offers only low impedances."""
+        resistors, capacitors = self.offers["R"], self.offers["C"]
+        highest = resistors.high
+        if capacitors.rule.range or capacitors.rule.stock:
+            highest = min(highest, 1 / (2 * math.pi * self.edge_hz * capacitors.low))
+        return min(LEAST_LOAD, highest / _UNDER_THE_PARTS)
 
     def sized(self, stage: OpAmpStage, gain: float | None) -> OpAmpStage:
         """Take a stage from 1 Ω to practical values, with which it has its poles, its zeros and this gain."""
@@ -73,7 +83,7 @@ class StageTuner:
             return np.asarray((excess**2).sum(axis=1))
 
         preferred = np.log([PREFERRED[branch.kind] for branch in stage.branches]).T
-        overload = np.maximum(math.log(_LEAST_IMPEDANCE / ohms) - levels, 0)
+        overload = np.maximum(math.log(_SHARED * self.least_load / ohms) - levels, 0)
         usual = values[:, ~is_capacitor].mean(axis=1) - math.log(
             _QUIET_OHMS if self.is_quiet else _USUAL_OHMS
         )

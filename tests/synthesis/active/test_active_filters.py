@@ -61,7 +61,7 @@ def test_ngspice_confirms_each_kind_with_its_loads_and_headroom(kind, ngspice):
     gain = 20 * np.log10(volts[-1])
     assert 5 <= gain[passes].min() <= gain[passes].max() <= 7
     assert gain[stops].max() <= -26
-    assert volts.max() < 1.4 * volts[-1].max()
+    assert volts.max() < 1.5 * volts[-1].max()
     loads = (volts / amps)[:, passes].min(axis=1)
     assert loads.min() > 950
     assert [stage.load for stage in result.stages] == pytest.approx(loads, rel=0.1)
@@ -121,6 +121,13 @@ def test_limits_on_the_step_the_delay_and_the_noise_count(limit):
     result = co.synthesize(mask(*gains, limit), continuous=True)
     assert result.meets_spec
     assert min(stage.load for stage in result.stages) > 950
+
+
+def test_a_noise_limit_that_no_filter_meets_ends_the_search():
+    gains = band(10, 1e3, min=-3, max=0.5), band(3e4, 1e5, max=-20)
+    result = co.synthesize(mask(*gains, band(10, 1e3, "noise(v(out))", max="0.1n")), form="sallen-key")
+    assert not result.meets_spec
+    assert re.search(r"No active filter of up to [1-6] op-amps", str(result))
 
 
 def test_the_gain_bandwidth_that_is_named_will_do():

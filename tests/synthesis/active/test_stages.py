@@ -31,7 +31,7 @@ def name_of(value):
 
 def tuner(opamp):
     spec = co.make_spec(requirements=[{"measure": "db(v(out))", "at": 1, "min": 0}])
-    return StageTuner(opamp, {kind: offer_for(kind, spec, True) for kind in "RC"}, FREQ_HZ[25:35], False)
+    return StageTuner(opamp, {kind: offer_for(kind, spec, True) for kind in "RC"}, FREQ_HZ[25:35], 1e3, False)
 
 
 def solved(stage, opamp):
