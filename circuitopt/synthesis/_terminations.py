@@ -81,10 +81,7 @@ def read_terminations(spec: Spec, source: float | None, load: float | None) -> T
             before += [f"V1 {SOURCE_NODE} {common} AC 1", plain_card(name, (SOURCE_NODE, first), ohms[0])]
         if name := ports[1].termination:
             after.append(plain_card(name, (last, common), ohms[1]))
-    if spans := [requirement.span for requirement in spec.requirements if requirement.span[1]]:
-        low, high = min(first or last / 100 for first, last in spans), max(last for _, last in spans)
-        sweep = "lin 1001" if high < 3 * low else "dec 200"
-        after.append(f".ac {sweep} {low:.10g} {high:.10g}")
+    after += sweep_cards(spec)
     given = zip(("source", "load"), ports, (source, load), strict=True)
     assumed = [end for end, port, value in given if port.termination and value is None]
     options = " and ".join(f"--{end}" for end in assumed)
@@ -96,6 +93,15 @@ def is_resistive(port: Port, spec: Spec) -> bool:
     """Tell whether a port is a plain resistance, and neither complex nor measured."""
     modelled = {rule.key.lower() for rule in spec.parts if rule.model}
     return isinstance(port.z0, float) and not termination_keys([port]) & modelled
+
+
+def sweep_cards(spec: Spec) -> list[str]:
+    """Return the `.ac` card that covers a mask's frequencies, if it has any."""
+    if not (spans := [requirement.span for requirement in spec.requirements if requirement.span[1]]):
+        return []
+    low, high = min(first or last / 100 for first, last in spans), max(last for _, last in spans)
+    sweep = "lin 1001" if high < 3 * low else "dec 200"
+    return [f".ac {sweep} {low:.10g} {high:.10g}"]
 
 
 def _ohms(port: Port, given: float | None, end: str) -> float:

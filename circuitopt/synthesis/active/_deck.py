@@ -11,16 +11,17 @@ from pathlib import Path
 
 from circuitopt.circuit._elements import VALUE
 from circuitopt.circuit._noise_sources import NOISE_KELVIN
+from circuitopt.circuit.devices._device import ZERO_CELSIUS
 from circuitopt.circuit.expr._expr import Expr, Number
 from circuitopt.circuit.expr._signals import GROUND, Voltage
 from circuitopt.netlist.write._cards_out import plain_card, spice_number
 from circuitopt.parts._opamp import OpAmp
 from circuitopt.spec._spec import Spec
+from circuitopt.synthesis._terminations import sweep_cards
 from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.approximation._gain_mask import INPUT, OUTPUT
 
 _SUBCIRCUIT = "opamp"
-_CELSIUS = 273.15
 _DIGITS = 6
 _OFF_CENTRE = 0.25  # of the supply's span; if ground is farther from its middle, signals get a reference
 
@@ -75,9 +76,8 @@ def deck(title: str, stages: Sequence[OpAmpStage], opamp: OpAmp, spec: Spec | No
             " ".join([f"XU{number}", *pins, opamp.model.circuit.title if opamp.model else _SUBCIRCUIT])
         )
     cards += _definition(opamp)
-    if spec and (spans := [each.span for each in spec.requirements if each.span[1]]):
-        low, high = min(first or last / 100 for first, last in spans), max(last for _, last in spans)
-        cards.append(f".ac {'lin 1001' if high < 3 * low else 'dec 200'} {low:.10g} {high:.10g}")
+    if spec:
+        cards += sweep_cards(spec)
     return "\n".join([*cards, ".end\n"])
 
 
@@ -98,7 +98,7 @@ def _definition(opamp: OpAmp) -> Iterator[str]:
             yield plain_card(f"{element.name}{n or ''}", nodes, value * _number(control.gain))
         if element.kind == "R":
             kelvin = _number(element.values[NOISE_KELVIN])
-            noise = f"temp={kelvin - _CELSIUS:.6g}" if kelvin else "noisy=0"
+            noise = f"temp={kelvin - ZERO_CELSIUS:.6g}" if kelvin else "noisy=0"
             yield f"{plain_card(element.name, element.nodes, value)} {noise}"
         elif not element.controls:
             yield plain_card(element.name, element.nodes, value)

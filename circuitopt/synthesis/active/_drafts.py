@@ -29,7 +29,8 @@ from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.approximation._gain_mask import OUTPUT, GainMask
 
 # The factors by which a search may move values: as a rule, and where the family's response is to be kept.
-_REACH, _FAMILY_REACH = 1.6, 1.04
+_REACH, _FAMILY_REACH, _LOOSE_FAMILY_REACH = 1.6, 1.04, 1.25
+_FOR_COARSE_SERIES = 1.8  # times as far, since few of their combinations come near the wanted poles
 _MOST_FITS, _FIT_STEPS = 4, 30
 _SLIGHT = 0.1  # the share of a margin that is not worth another fit, or that rounding may cost
 _STEP = 1e-3  # of the differences, in the logarithm of a value
@@ -77,12 +78,7 @@ class DraftWriter:
 
     def draft(self, plan: CascadePlan, stages: tuple[OpAmpStage, ...]) -> ActiveDraft:
         """Write and check a netlist. Fit its values if it misses, or if the mask has more than gains."""
-        peaks, loads = self.builder.peaks_and_loads(stages)
-        # Where the mask's ranges have forced worse than is usual, no search can be asked to do better.
-        limits = _OpAmpLimits(
-            np.maximum(MOST_INNER_PEAK * peaks[-1], _WIGGLE * peaks),
-            np.minimum(_WIGGLE * self.builder.tuner.least_load, loads / _WIGGLE),
-        )
+        limits = self._limits(stages)
         # With standard capacitors the resistors need only rounding, which a search that is cut short can do.
         rounded = tuple(map(self.builder.tuner.with_standard_capacitors, stages))
         exact, near = (self.builder.assessed(each) for each in (stages, rounded))
@@ -103,6 +99,18 @@ class DraftWriter:
                 break
         return replace(max(drafts, key=lambda each: (each.checked.meets_spec, each.score)), refined=True)
 
+    def loosened(self, plan: CascadePlan, stages: tuple[OpAmpStage, ...]) -> ActiveDraft:
+        """Write a family's netlist with more room to move, for when its nearest standard values fail."""
+        return self._written(plan, stages, _LOOSE_FAMILY_REACH, self._limits(stages))
+
+    def _limits(self, stages: tuple[OpAmpStage, ...]) -> _OpAmpLimits:
+        """Return the usual limits, or what the stages have if the mask's ranges have forced worse on them."""
+        peaks, loads = self.builder.peaks_and_loads(stages)
+        return _OpAmpLimits(
+            np.maximum(MOST_INNER_PEAK * peaks[-1], _WIGGLE * peaks),
+            np.minimum(_WIGGLE * self.builder.tuner.least_load, loads / _WIGGLE),
+        )
+
     def _fitted(self, draft: ActiveDraft) -> tuple[OpAmpStage, ...]:
         """Return a draft's stages with the values that give it the greatest margin."""
         model = Model(draft.checked.circuit, draft.free_spec, "continuous")
@@ -115,6 +123,8 @@ class DraftWriter:
     ) -> ActiveDraft:
         """Return the draft of these stages, whose parts may then move by the factor `reach`."""
         request, spec = self.request, self.request.spec
+        if reach > _FAMILY_REACH and self.builder.tuner.offers["R"].is_coarse:
+            reach *= _FOR_COARSE_SERIES
         family = plan.family.replace("-", " ").title()
         title = f"{family} {self.mask.transform.kind} of order {plan.order}, active"
         checked = evaluate_design(request.parse(deck(title, stages, self.opamp, spec)), spec, None)

@@ -77,6 +77,8 @@ class ActiveForm(CircuitForm[ActiveDraft]):
             if draft.checked.meets_spec or draft.score > _NOTABLY_NEARER * best_score:
                 best_score, last_gain = draft.score, draft.opamps
             yield draft
+            if self.request.keeps_prototype and draft.checked.meets_spec and not self.request.continuous:
+                yield self._writer.loosened(plan, cascade.stages)
 
     def aim_for(self, min_yield: float) -> float:
         self._search.min_yield = min_yield

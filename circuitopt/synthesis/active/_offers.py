@@ -18,6 +18,7 @@ RANGES = {"R": (100.0, 1e6), "C": (22e-12, 10e-6)}
 # Smaller values load an op-amp or are swamped by strays. Larger ones are noisy, or are not made as C0G.
 PREFERRED = {"R": (1e3, 2e5), "C": (220e-12, 470e-9)}
 SERIES = {"R": "E96", "C": "E12"}
+_COARSE_STEP = 1.07
 _UNITS = {"R": "Ω", "C": "F"}
 _TYPICAL = {"R": 1e4, "C": 1e-8}
 _LEAST_SPREADS = {"R": 5e-4, "C": 1e-3}  # so that a design without tolerances is still a tame one
@@ -31,6 +32,13 @@ class PartOffer(NamedTuple):
     choices: Floats | None
     spread: float  # the relative standard deviation
     rule: PartRule  # the mask's own entries for it, merged
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the values on offer are as far apart as those of E24, or farther."""
+        if self.choices is None:
+            return False
+        return len(self.choices) < 2 or bool(np.median(self.choices[1:] / self.choices[:-1]) > _COARSE_STEP)
 
 
 def offer_for(name: str, spec: Spec, continuous: bool, patterns_only: bool = False) -> PartOffer:

@@ -15,7 +15,7 @@ from circuitopt.synthesis._form import SynthesisRequest
 from circuitopt.synthesis.active._cascade import Cascade, CascadeBuilder
 from circuitopt.synthesis.active._plans import CascadePlan, Planner
 
-MOST_OPAMPS = 12
+_MOST_OPAMPS = 12
 _MOST_PLANS = 12  # that are fitted for one number of op-amps
 _MOST_OFFERED = 2  # for one number of op-amps, among those that are expected to do
 _MOST_OFFERED_UNSEEN = 6  # the same, where the mask has limits that the estimates do not see
@@ -43,22 +43,18 @@ class CascadeSearch:
     def __init__(
         self, request: SynthesisRequest, planner: Planner, builder: CascadeBuilder, is_complete: bool
     ) -> None:
-        self._request, self._planner, self._builder, self._is_complete = (
-            request,
-            planner,
-            builder,
-            is_complete,
-        )
+        self._request, self._planner, self._builder = request, planner, builder
+        self._is_complete = is_complete
         self.min_yield = request.min_yield or 0.0  # which may be raised between proposals
         self.most_opamps = 0  # that have been tried
         self._seen: list[Proposal] = []
         self._best_clearance = -math.inf  # of the fits behind those
 
-    def proposals(self, most_opamps: int = MOST_OPAMPS) -> Iterator[Proposal]:
+    def proposals(self) -> Iterator[Proposal]:
         """Yield the cascades that may do, smallest first, and at last the best of all the others."""
         offered: list[Proposal] = []
         best, stale = -math.inf, 0
-        for opamps in range(1, most_opamps + 1):
+        for opamps in range(1, _MOST_OPAMPS + 1):
             self.most_opamps, earlier = opamps, len(self._seen)
             for proposal in self._with_opamps(opamps, keeps_hopeless=True):
                 offered.append(proposal)
@@ -71,7 +67,7 @@ class CascadeSearch:
             if stale == _PATIENCE:
                 break
         if not self._seen:
-            self._assess_nearest(most_opamps)
+            self._assess_nearest()
         # One that lacks headroom or loads an op-amp is a last resort, which the notes then point out.
         for proposal in sorted(self._seen, key=lambda each: (len(each.cascade.stages), _preference(each))):
             if not proposal.cascade.is_practical and self._will_do(proposal.cascade, 1.0):
@@ -147,9 +143,9 @@ class CascadeSearch:
         self._seen += found
         return found
 
-    def _assess_nearest(self, most_opamps: int) -> None:
+    def _assess_nearest(self) -> None:
         """Assess the most selective plans when none was promising, to show what they miss."""
-        plans = [(plan, n) for n in range(1, most_opamps + 1) for plan in self._planner.plans(n)]
+        plans = [(plan, n) for n in range(1, _MOST_OPAMPS + 1) for plan in self._planner.plans(n)]
         plans.sort(key=lambda each: -round(self._planner.headroom(each[0])))
         for plan, opamps in plans[:_MOST_PLANS]:
             if self._assess(plan, opamps, keeps_hopeless=True):
