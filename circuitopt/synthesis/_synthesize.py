@@ -210,6 +210,8 @@ def _why_passed_over(form: CircuitForm[Any], search: SizeSearch[Any], best: Fini
     if not search.passed_over:
         return ""
     first = search.passed_over[0]
+    if first.draft.size == best.draft.size and search.winner:
+        return ""
     size = size_in_words(first.draft.part_count, first.draft.opamps)
     meets = f"One {form.noun} of {size} meets the mask"
     if not first.draft.checked.meets_spec:
