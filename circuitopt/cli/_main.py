@@ -13,6 +13,7 @@ import click
 import circuitopt
 from circuitopt.cli import _analysis, _design, _methods, _synthesis, _writing
 from circuitopt.cli._console import require_streams, say
+from circuitopt.cli._examples import example_of
 from circuitopt.cli._failures import failures_explained, termination_as_interrupt
 from circuitopt.errors import CircuitOptWarning
 
@@ -28,6 +29,12 @@ class _CommandGroup(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands with their whole summaries, which Click would cut to one line."""
+        summaries = [(name, each.get_short_help_str(sys.maxsize)) for name, each in self.commands.items()]
+        with formatter.section("Commands"):
+            formatter.write_dl(summaries)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["arguments"] = list(args)  # for reports
@@ -56,7 +63,12 @@ class _CommandGroup(click.Group):
             logger.removeHandler(handler)
 
 
-@click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_CommandGroup,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="'circuitopt COMMAND --help' gives a command's flags and an example, "
+    "which uses the project's folders netlists/ and specs/.",
+)
 @click.version_option(circuitopt.__version__, prog_name="circuitopt")
 def main() -> None:
     """From a SPICE netlist and a frequency mask to part values that can be bought."""
@@ -71,4 +83,5 @@ def main() -> None:
 
 
 for command in _COMMANDS:
+    command.epilog = example_of(str(command.name))
     main.add_command(command)
