@@ -112,8 +112,7 @@ def _sections(result: CheckResult) -> Iterator[Section]:
         "Response against the mask",
         [_design.requirements(result)],
         list(_responses(result)),
-        "Red shading is forbidden. A margin is the distance to the limit, positive when it is met."
-        + ("" if _design.needs_units(result) else " The design's margin is the least of weight × margin."),
+        "Red shading is forbidden. A margin is the distance to the limit, positive when it is met.",
     )
     if isinstance(result, MatchResult):
         yield _smith_charts(result)

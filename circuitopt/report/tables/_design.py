@@ -17,7 +17,6 @@ from circuitopt.margins._tightest import tightest
 from circuitopt.report.tables import _minimized
 from circuitopt.report.tables._json import attributes
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
-from circuitopt.requirements._balance import differ_in_unit
 from circuitopt.spec._frequencies import format_in_mask
 from circuitopt.units import format_quantity
 from circuitopt.variation._monte_carlo import YieldEstimate
@@ -99,18 +98,11 @@ def verdict(result: CheckResult) -> str:
 
 
 def margin_words(result: CheckResult) -> str:
-    """State the design's margin. Where units differ it means nothing, so name the tightest requirement."""
-    if not needs_units(result):
-        return f"margin {signed(result.margin)}"
+    """Name the tightest requirement, with its margin in its own unit."""
     found = tightest(result)
     if math.isnan(found.value):
         return f"{found.name} has no value"
     return f"margin {signed(found.margin, found.unit)} on {found.name}"
-
-
-def needs_units(result: CheckResult) -> bool:
-    """Tell whether a margin as a bare number would leave a reader guessing at its unit."""
-    return differ_in_unit(result.spec.requirements) or any(each.figures for each in result.spec.requirements)
 
 
 def value_words(found: RequirementMargin) -> str:
@@ -163,12 +155,10 @@ def _side_by_side(result: DesignResult, designs: Sequence[Stage], titles: Sequen
         values = (design.values.get(name, held) for design in designs)
         unit = quantity.unit if quantity else ""
         rows.append([name, *("" if value is None else format_quantity(value, unit, 6) for value in values)])
-    if needs_units(result):
-        found = [each for design in designs if (each := tightest_of(design))]
-        rows.append(["margin", *(signed(each.margin, each.unit) for each in found)])
+    found = [each for design in designs if (each := tightest_of(design))]
+    rows.append(["margin", *(signed(each.margin, each.unit) for each in found)])
+    if len(result.requirements) > 1:
         rows.append(["tightest", *(_shortened(each.name) for each in found)])
-    else:
-        rows.append(["margin", *(signed(design.margin) for design in designs)])
     if result.yield_:
         yields = ("" if design.yield_ is None else percent(design.yield_) for design in designs)
         rows.append(["yield", *yields])
@@ -204,13 +194,11 @@ def obstacles(result: CheckResult) -> list[Block]:
     """Explain why the mask is missed: which requirements conflict, and which bounds hold the design back."""
     if not isinstance(result, DesignResult) or not (found := result.obstacles):
         return []
-    is_mixed = needs_units(result)
     if found.margin >= 0:
         advice = "a finer series, more stock, or more pairs"
         if result.spec.objective.kind != "minimax":
             advice = "objective: minimax"
-        room = "" if is_mixed else f", with margin {signed(found.margin)}"
-        return [[f"Continuous values can meet the mask{room}. Try {advice}."]]
+        return [[f"Continuous values can meet the mask. Try {advice}."]]
     rows = []
     for each in found.conflicts:
         places = ", ".join(format_in_mask(f, result.spec.requirements) for f in each.at_hz[:_MOST_PLACES])
@@ -224,12 +212,18 @@ def obstacles(result: CheckResult) -> list[Block]:
     held = []
     for bound in found.bounds[:_MOST_PARTS]:
         share = f"{100 * bound.gain / -found.margin:.0f}% of the shortfall"
-        gain = f"make up {share}" if is_mixed else f"gain {bound.gain:.2g} of margin"
-        held.append(f"{bound.name} is at the {bound.end} end of its range; 1% more range would {gain}.")
-    outcome = "misses the mask" if is_mixed else f"has margin {signed(found.margin)}"
+        held.append(
+            f"{bound.name} is at the {bound.end} end of its range; 1% more range would make up {share}."
+        )
+    header = ["in conflict", "at", "share", "relax all, each by", "or only this one, by"]
     return [
-        [f"The best continuous design found {outcome}. A better one may exist."],
-        TextTable(["in conflict", "at", "share", "if all give", "if it alone gives"], rows, labels=2),
+        [
+            "The best continuous design found misses the mask. A better one may exist.",
+            "To meet the mask, relax all of these limits a little, or just one of them by more:"
+            if rows
+            else "",
+        ],
+        TextTable(header, rows, labels=2),
         [*held, *(f"Held back by the constraint: {text}" for text in found.constraints)],
     ]
 
@@ -271,17 +265,15 @@ def worst_case(result: CheckResult) -> Block:
         how = f"a search, cut short after {corners}; a worse one may exist"
     parts = [f"{name} {100 * deviation:+.3g}%" for name, deviation in found.deviations.items()]
     lines = ["  " + ", ".join(parts[n : n + _MOST_PARTS]) for n in range(0, len(parts), _MOST_PARTS)]
-    margin = signed(found.margin)
-    if needs_units(result):
-        own = next(each for each in result.requirements if each.name == found.requirement)
-        margin = signed(found.margin / own.weight, own.unit)
+    own = next(each for each in result.requirements if each.name == found.requirement)
+    margin = signed(found.margin / own.weight, own.unit)
     return [f"Worst case: margin {margin}, {where} (by {how}).", *lines, *unstable]
 
 
 def trade_off(result: CheckResult) -> Block:
     """Tabulate the cost of the tolerances, or the cost that was minimised, at several yields."""
     if isinstance(result, MinimizedResult):
-        return _minimized.trade_off(result, needs_units(result))
+        return _minimized.trade_off(result)
     if not isinstance(result, ToleranceResult) or len(result.trade_off) < 2:
         return []
     rows = [
@@ -293,4 +285,4 @@ def trade_off(result: CheckResult) -> Block:
 
 def other_swaps(result: CheckResult) -> Block:
     """Tabulate the other designs that would do with as few changes."""
-    return _minimized.other_swaps(result, needs_units(result)) if isinstance(result, MinimizedResult) else []
+    return _minimized.other_swaps(result) if isinstance(result, MinimizedResult) else []

@@ -19,7 +19,7 @@ def description(result: MatchResult, parts: Block) -> list[Block]:
     else:
         heading = ["No parts were found that bring the load notably nearer to the mask."]
     others = [each for each in result.runners_up if isinstance(each, MatchCandidate)]
-    header = ["runner-up", "values", "margin", "loss", *(["yield"] if result.yield_ else [])]
+    header = ["runner-up", "values", "weighted margin", "loss", *(["yield"] if result.yield_ else [])]
     return [heading, parts, TextTable(header, [_row(each)[: len(header)] for each in others], labels=2)]
 
 

@@ -11,41 +11,39 @@ from circuitopt.units import format_quantity
 _MOST_IN_FULL, _MOST_WITH_VALUES = 2, 5  # changes in one row: with their old values, and with their new ones
 
 
-def trade_off(result: MinimizedResult, with_units: bool) -> Block:
-    """Tabulate the best design found at each of several costs. `with_units` gives each margin its unit."""
+def trade_off(result: MinimizedResult) -> Block:
+    """Tabulate the best design found at each of several costs."""
     if len(result.trade_off) < 2:
         return []
-    header, rows = _columns(result, result.trade_off, with_units)
+    header, rows = _columns(result, result.trade_off)
     for row, design in zip(rows, result.trade_off, strict=True):
         row.insert(0, _cost(result, design.cost))
         row.append(_status(result, design))
     return TextTable([result.minimize, *header, ""], rows, labels=2 if result.minimize == "changes" else 0)
 
 
-def other_swaps(result: MinimizedResult, with_units: bool) -> Block:
+def other_swaps(result: MinimizedResult) -> Block:
     """Tabulate the other designs that qualify with as few changes."""
     if not result.other_swaps:
         return []
-    header, rows = _columns(result, result.other_swaps, with_units)
+    header, rows = _columns(result, result.other_swaps)
     return TextTable(["other swaps that would do", *header[1:]], rows)
 
 
-def _columns(
-    result: MinimizedResult, designs: Sequence[CostedDesign], with_units: bool
-) -> tuple[list[str], list[list[str]]]:
+def _columns(result: MinimizedResult, designs: Sequence[CostedDesign]) -> tuple[list[str], list[list[str]]]:
     """Return the header and the rows of the designs' changes, if they were minimised, margins and yields."""
     columns = {}
     if result.minimize == "changes":
         columns["parts"] = [_changes(result, design) or "as given" for design in designs]
-    columns["margin"] = [_margin(design, with_units) for design in designs]
+    columns["margin"] = [_margin(design) for design in designs]
     if result.yield_:
         columns["yield"] = [percent(design.yield_ or 0.0) for design in designs]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def _margin(design: CostedDesign, with_units: bool) -> str:
+def _margin(design: CostedDesign) -> str:
     tightest = tightest_of(design)
-    return signed(tightest.margin, tightest.unit) if with_units and tightest else signed(design.margin)
+    return signed(tightest.margin, tightest.unit) if tightest else signed(design.margin)
 
 
 def _status(result: MinimizedResult, design: CostedDesign) -> str:

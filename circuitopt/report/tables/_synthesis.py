@@ -68,5 +68,5 @@ def _ladder(result: SynthesisResult, parts: Block) -> list[Block]:
         [c.family, c.form, str(c.order), str(c.part_count), str(c.inductor_count), signed(c.margin)]
         for c in result.runners_up
     ]
-    header = ["runner-up", "form", "order", "parts", "inductors", "margin"]
+    header = ["runner-up", "form", "order", "parts", "inductors", "weighted margin"]
     return [heading, parts, TextTable(header, others, labels=2)]
