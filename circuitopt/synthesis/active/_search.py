@@ -22,6 +22,7 @@ _MOST_OFFERED_UNSEEN = 6  # the same, where the mask has limits that the estimat
 _FEW_CASCADES = 6  # that are assessed of a fit that is only of use if nothing better is found
 _PATIENCE = 3  # numbers of op-amps that may bring no better clearance
 _NOTABLE = 0.1  # standard deviations
+_NOTABLE_YIELD = 0.004
 _PRICE_OF_OPAMP = 0.5  # the share by which each makes a miss look worse, so that the nearest is a small one
 _LEAST_CLEARANCE = 0.15  # with less, standard values are seldom found
 _LUCK = 0.6  # the standard deviations by which real stages may beat the typical ones of a fit
@@ -102,17 +103,16 @@ class CascadeSearch:
                 and not (following and waiting[0].cascade.part_count > following.fewest_parts)
             ):
                 first = waiting.pop(0)
-                is_new = not last or first.cascade.clearance > last.cascade.clearance + _NOTABLE
-                if self._will_do(first.cascade, _USUAL_CUT) and (is_new or not self._is_complete):
+                is_new = _improves_on(first, last) or not self._is_complete
+                if is_new and self._will_do(first.cascade, _USUAL_CUT):
                     last, left = first, left - 1
                     yield first
                     if not self._is_complete:  # its plan's other cascades have the same delay and step
                         waiting = [each for each in waiting if each.plan != first.plan]
         best = max(self._seen[earlier:], key=lambda each: _merit(each.cascade), default=None)
         if best and best.cascade.is_practical:
-            is_new = not last or best.cascade.clearance > last.cascade.clearance + _NOTABLE
             is_mendable = not self.min_yield and best.cascade.margin > -_MENDABLE
-            if is_new and (is_mendable or self._will_do(best.cascade, _BEST_CUT)):
+            if _improves_on(best, last) and (is_mendable or self._will_do(best.cascade, _BEST_CUT)):
                 yield best
 
     def _plans(self, opamps: int) -> list[CascadePlan]:
@@ -159,6 +159,14 @@ class CascadeSearch:
         failures, allowed = 1 - cascade.yield_, 1 - self.min_yield
         # In odds, so that the factor means as much at a low yield as at a high one.
         return failures * self.min_yield <= cut * allowed * cascade.yield_
+
+
+def _improves_on(proposal: Proposal, failed: Proposal | None) -> bool:
+    """Tell whether a proposal promises more than one that has failed, if any has."""
+    if not failed:
+        return True
+    new, old = proposal.cascade, failed.cascade
+    return new.clearance > old.clearance + _NOTABLE or new.yield_ > old.yield_ + _NOTABLE_YIELD
 
 
 def _preference(proposal: Proposal) -> tuple[int, float]:
