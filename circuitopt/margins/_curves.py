@@ -134,9 +134,14 @@ def _curves_of(figure: Figure) -> Iterator[Measure]:
     yield Measure(f"phase({signal.text})", Call("phase", (signal.expr,)), True, "°", signal.origin)
 
 
-def traces(model: Model, samples: Floats | None = None) -> tuple[Trace, ...]:
-    """Compute the curves of the nominal design; or of built units, given their inputs in every condition."""
-    freq_hz, many = plot_frequencies(model), samples is not None
+def traces(model: Model, samples: Floats | None = None, freq_hz: Floats | None = None) -> tuple[Trace, ...]:
+    """Compute the curves of the nominal design; or of built units, given their inputs in every condition.
+
+    The frequencies are by default the `plot_frequencies`.
+    """
+    if freq_hz is None:
+        freq_hz = plot_frequencies(model)
+    many = samples is not None
     inputs = nominal_in_states(model) if samples is None else samples
     names = model.conditions.states or ("",)
     own = model.evaluator.evaluate(inputs, freq_hz, compiled=many).values

@@ -88,6 +88,8 @@ class _Comparison:
             return
         if isinstance(node, yaml.MappingNode) and node.value and isinstance(new, dict):
             yield from self._mapping_changes(node, _by_lower_case(old), new, depth)
+        elif depth == _SECTION and self._is_dashed_list(node) and _are_entries(old) and _are_entries(new):
+            yield from self._entry_changes(node, old, new, depth)
         elif isinstance(node, yaml.SequenceNode) and isinstance(new, list) and len(old) == len(new):
             for item, was, wanted in zip(node.value, old, new, strict=True):
                 yield from self._changes(item, was, wanted, depth + 1)
@@ -95,6 +97,28 @@ class _Comparison:
             yield self._alias_change(node, _by_lower_case(old), new, depth)
         else:
             yield self._replacement(node, in_one_line(new, self._folder))
+
+    def _is_dashed_list(self, node: yaml.Node) -> bool:
+        """Tell whether a node is a list, each of whose items starts on the line of its dash."""
+        if not isinstance(node, yaml.SequenceNode) or node.flow_style:
+            return False
+        return all(self._before(item).strip() == "-" for item in node.value)
+
+    def _entry_changes(
+        self, node: yaml.Node, old: list[Any], new: list[Any], depth: int
+    ) -> Iterator[_Splice]:
+        """Change, delete and append the entries of a list, so that each that stays keeps its comments."""
+        kept = _kept_entries(old, new)
+        for number, item in enumerate(node.value):
+            if number in kept:
+                yield from self._changes(item, old[number], new[kept.index(number)], depth + 1)
+            else:
+                start, end = self._ends[item.start_mark.line - 1], self._line_end(self._end(item))
+                line = self._newline + self._before(item).partition("-")[0]
+                yield _Splice(start, end, self._comments(start, end, line))
+        end, line = self._line_end(self._end(node)), self._newline + self._before(node.value[-1])
+        for entry in new[len(kept) :]:
+            yield _Splice(end, end, line + in_one_line(entry, self._folder))
 
     def _alias_change(self, node: yaml.Node, old: dict[str, Any], new: dict[str, Any], depth: int) -> _Splice:
         """Merge an alias with the keys that differ from its anchor's, unless some must go."""
@@ -169,8 +193,12 @@ class _Comparison:
             else:
                 start, end = self._end(pairs[n - 1][1]), self._end(value)
             line = self._newline + self._indent(key)
-            kept = "".join(line + comment for comment in _COMMENT.findall(self._text, start, end))
+            kept = self._comments(start, end, line)
             yield _Splice(start, end, kept + line if kept and node.flow_style else kept)
+
+    def _comments(self, start: int, end: int, line: str) -> str:
+        """Return the comments in a stretch of the text, each after `line`: a line break and an indent."""
+        return "".join(line + comment for comment in _COMMENT.findall(self._text, start, end))
 
     def _replacement(self, node: yaml.Node, text: str) -> _Splice:
         """Put the text in the place of a node, which keeps its anchor."""
@@ -203,8 +231,34 @@ class _Comparison:
 
     def _indent(self, key: yaml.Node) -> str:
         """Return the blanks that line a new key up with this one."""
-        before = self._text[self._starts[key.start_mark.line] : self._offset(key.start_mark)]
+        before = self._before(key)
         return before if not as_scanned(before).strip() else " " * key.start_mark.column
+
+    def _before(self, node: yaml.Node) -> str:
+        """Return the text from the start of a node's line up to the node."""
+        return self._text[self._starts[node.start_mark.line] : self._offset(node.start_mark)]
+
+
+def _are_entries(items: Any) -> bool:
+    """Tell whether this is a list of mappings, as `requirements` is."""
+    return isinstance(items, list) and bool(items) and all(isinstance(item, dict) for item in items)
+
+
+def _kept_entries(old: list[Any], new: list[Any]) -> list[int]:
+    """Return the indexes of the old entries that became the first of the new ones. The rest were appended.
+
+    Of all such pairings in order, it is the one in which the most fields are unchanged.
+    """
+    # For each count of new entries that are paired so far: the unchanged fields, and the old entries used.
+    best: dict[int, tuple[int, list[int]]] = {0: (0, [])}
+    for number, entry in enumerate(map(_by_lower_case, old)):
+        for count, (unchanged, kept) in list(best.items()):
+            wanted = _by_lower_case(new[count]) if count < len(new) else {}
+            shared = sum(1 for key, field in wanted.items() if entry.get(key) == field)
+            is_same = shared and entry.get("name") == wanted.get("name")
+            if is_same and unchanged + shared > best.get(count + 1, (0, []))[0]:
+                best[count + 1] = (unchanged + shared, [*kept, number])
+    return max(best.values())[1]
 
 
 def _by_lower_case(entries: dict[str, Any]) -> dict[str, Any]:

@@ -12,13 +12,12 @@ from circuitopt.margins._check import CheckResult, check
 from circuitopt.model._input_files import input_files
 from circuitopt.spec._spec import Spec
 from circuitopt.spec._writer import spec_bytes, spec_fields, write_spec
-from circuitopt.spec.read._reader import make_spec, read_spec
+from circuitopt.spec.read._reader import read_spec
+from circuitopt.tuner._mask import with_fields
 
 
 class WouldReplace(CircuitOptError):
     """Saving would replace a file that the user has not agreed to lose."""
-
-    pass
 
 
 def check_targets(paths: list[Path], replaceable: Collection[Path]) -> None:
@@ -52,7 +51,7 @@ def save_design(circuit: Circuit, spec: Spec, netlist: Path | None, mask: Path |
         dialect = None if is_new_drawing else circuit.dialect
         ports, circuit = circuit.ports, read_netlist(netlist, dialect=dialect, library=library)
         if not spec.ports and circuit.ports != ports:  # those of a Ladder are not in its deck
-            spec = make_spec(ports=[port.termination for port in ports], **spec_fields(spec))
+            spec = with_fields(spec, {"ports": [port.termination for port in ports], **spec_fields(spec)})
     if mask:
         write_spec(spec, mask)
         spec = read_spec(mask)

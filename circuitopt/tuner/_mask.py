@@ -5,6 +5,7 @@ result is validated like any mask, and can be written.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from circuitopt.circuit._circuit import Circuit
@@ -21,6 +22,11 @@ from circuitopt.spec.read._reader import make_spec
 _NOT_INHERITED = ("same_as", "tuned", "fixed", "model")
 
 
+def with_fields(spec: Spec, fields: Mapping[str, object]) -> Spec:
+    """Return a mask with these fields, which is written with the comments and the layout of `spec`."""
+    return replace(make_spec(**fields), document=spec.document)
+
+
 def with_requirement(spec: Spec, name: str | None, changes: Mapping[str, object]) -> Spec:
     """Change the requirement of that name, or add one if the name is None. A field of None is dropped."""
     fields = spec_fields(spec)
@@ -31,7 +37,7 @@ def with_requirement(spec: Spec, name: str | None, changes: Mapping[str, object]
     entries[number] = {
         key: field for key, field in {**entries[number], **changes}.items() if field is not None
     }
-    return make_spec(**fields)
+    return with_fields(spec, fields)
 
 
 def without_requirement(spec: Spec, name: str) -> Spec:
@@ -40,7 +46,7 @@ def without_requirement(spec: Spec, name: str) -> Spec:
     if len(spec.requirements) == 1:
         raise CircuitOptError("a mask needs one requirement at least", hint="Add another first.")
     del fields["requirements"][number]
-    return make_spec(**fields)
+    return with_fields(spec, fields)
 
 
 def requirement_fields(spec: Spec) -> list[dict[str, Any]]:
@@ -78,7 +84,7 @@ def without_idle_rules(circuit: Circuit, spec: Spec) -> Spec:
     fields = spec_fields(spec)
     for key in idle:
         del fields["parts"][key]
-    return make_spec(**fields) if idle else spec
+    return with_fields(spec, fields) if idle else spec
 
 
 def rule_of_kind(circuit: Circuit, spec: Spec, kind: str) -> dict[str, Any]:
@@ -115,4 +121,4 @@ def with_rule(circuit: Circuit, spec: Spec, part: str, inherited: Mapping[str, A
     if frees_some and not rule.keys() & {"range", "series", "stock"}:
         rule["range"] = [f"{value / 10:.3g}", f"{value * 10:.3g}"]
     fields = spec_fields(spec)
-    return make_spec(**fields | {"parts": {**fields.get("parts", {}), part: rule}}) if rule else spec
+    return with_fields(spec, fields | {"parts": {**fields.get("parts", {}), part: rule}}) if rule else spec

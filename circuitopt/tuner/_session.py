@@ -23,6 +23,7 @@ from circuitopt.errors import CircuitOptError, suggest
 from circuitopt.margins._check import CheckResult, evaluate_design, model_of
 from circuitopt.model._design_space import NothingMoves, Variable
 from circuitopt.model._model import Model
+from circuitopt.report.html._page import write_report
 from circuitopt.runtime._run_control import Progress
 from circuitopt.spec._spec import Spec
 from circuitopt.tuner._arms import FORMS, LadderEditor
@@ -37,6 +38,7 @@ from circuitopt.tuner._mask import (
 from circuitopt.tuner._search import lock_name, optimize_unlocked
 from circuitopt.units import parse_quantity
 from circuitopt.variation._monte_carlo import BLOCK, MonteCarloSampler, YieldEstimate
+from circuitopt.variation._yield import estimate_yield
 
 # How far undo goes back.
 _MOST_STEPS = 200
@@ -56,11 +58,16 @@ class TuningState:
     sliders: Model
     locked: frozenset[str]
 
+    @property
+    def has_tolerances(self) -> bool:
+        return bool(model_of(self.checked).variation.random_variables)
+
     @cached_property
     def yield_(self) -> YieldEstimate | None:
         """The yield, from the same samples every time, so that it moves only when the design does."""
-        model = model_of(self.checked)
-        return MonteCarloSampler(model, 0)((0, BLOCK)).estimate if model.variation.random_variables else None
+        if not self.has_tolerances:
+            return None
+        return MonteCarloSampler(model_of(self.checked), 0)((0, BLOCK)).estimate
 
     @cached_property
     def arms(self) -> LadderEditor:
@@ -280,6 +287,31 @@ class TuningSession:
         check_targets(paths, resolved if overwrite else self._saved)
         self._saved |= {path for path in resolved if not path.exists()}
         return save_design(self.circuit, self.spec, *targets)
+
+    def write_report(self, path: FilePath, *, overwrite: bool = False) -> CheckResult:
+        """Write the HTML report of the design as it is now, with its yield if parts have tolerances.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool
+            Whether to replace a file of that name, even an earlier report of this tuner's.
+
+        Returns
+        -------
+        CheckResult
+            What the report shows: the result of `estimate_yield`, or of `check` if nothing has a tolerance.
+        """
+        self._require_idle()
+        if not path:
+            raise CircuitOptError("name a file for the report")
+        check_targets([Path(path)], {Path(path).resolve()} if overwrite else ())
+        result = self._state.checked
+        if self._state.has_tolerances:
+            result = estimate_yield(self.circuit, self.spec)
+        write_report(result, path)
+        return result
 
     def _changed(self) -> None:
         """Follow a change of state. A display overrides this."""

@@ -1,13 +1,16 @@
 """The tuner's logic, with no widgets."""
 
+import re
+
 import numpy as np
 import pytest
 from circuits import ROOT, deck, example
 
 import circuitopt as co
+from circuitopt.spec._writer import spec_bytes
 from circuitopt.tuner._arms import FORMS, describe_arm
 from circuitopt.tuner._gestures import ScreenValue, shifted, stops, stretched
-from circuitopt.tuner._mask import requirement_fields
+from circuitopt.tuner._mask import requirement_fields, with_requirement, without_requirement
 from circuitopt.tuner._session import TuningSession
 
 FREQ_HZ = np.array([0.05, 0.13, 0.4])
@@ -221,3 +224,46 @@ def test_the_ports_of_a_ladder_are_saved_in_its_mask(tmp_path):
     spec = co.make_spec(requirements=[{"measure": "db(s21)", "at": 1 / np.pi, "min": -4}])
     tuned = TuningSession(co.Ladder(source=1, load=1).shunt(C=1).to_circuit(), spec)
     assert tuned.save(tmp_path / "a.net", tmp_path / "a.yaml").margin == pytest.approx(4 - 10 * np.log10(2))
+
+
+COMMENTED = """# For the 7 MHz board.
+ports: [RS, RL]
+requirements:
+  # From the data sheet.
+  - {name: pass, measure: db(s21), band: [0.01, 0.1], min: -1}  # with 0.2 dB to spare
+  - {measure: db(s21), at: 0.3, max: -3}  # the spur
+  # The regulator's limit.
+  - measure: db(s21)
+    band: [0.5, 1]
+    max: -20  # not negotiable
+parts:
+  L*: {series: E12}  # in stock
+"""
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_a_saved_mask_keeps_each_comment_beside_its_requirement(newline, tmp_path):
+    (tmp_path / "in.yaml").write_text(COMMENTED, newline=newline)
+    tuned = TuningSession(deck(*TERMINATED), co.read_spec(tmp_path / "in.yaml"))
+    tuned.change_requirement("pass", min=-2)
+    tuned.remove_requirement(tuned.spec.requirements[1].name)
+    tuned.change_requirement(tuned.spec.requirements[1].name, max=-25)
+    tuned.add_requirement(measure="db(s21)", at=2, max=-40)
+    tuned.save(mask=tmp_path / "out.yaml")
+    wanted = COMMENTED.replace("min: -1", "min: -2").replace("max: -20", "max: -25")
+    wanted = wanted.replace("- {measure: db(s21), at: 0.3, max: -3}  ", "")
+    wanted = wanted.replace("parts:", "  - {measure: db(s21), at: 2, max: -40}\nparts:")
+    assert (tmp_path / "out.yaml").read_bytes() == wanted.replace("\n", newline).encode()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(8))
+def test_no_comment_is_lost_whatever_requirements_come_and_go(seed):
+    random, spec = np.random.default_rng(seed), co.parse_spec(COMMENTED)
+    for number in range(4):
+        spec = with_requirement(spec, None, {"measure": "db(s21)", "at": 2 + number, "max": -40})
+        if random.random() < 0.7:
+            spec = without_requirement(spec, str(random.choice([each.name for each in spec.requirements])))
+        written = spec_bytes(spec, "out.yaml").decode()
+        assert requirement_fields(co.parse_spec(written)) == requirement_fields(spec)
+        assert re.findall("#.*", written) == re.findall("#.*", COMMENTED)
