@@ -23,6 +23,7 @@ LTSPICE_SCHEMATIC = FileKind("an LTspice schematic", (".asc",), is_plain_text=Fa
 KICAD_SCHEMATIC = FileKind("a KiCad schematic", (".kicad_sch",), is_plain_text=False)
 MASK = FileKind("a YAML mask", (".yaml", ".yml"))
 TABLE = FileKind("a CSV table", (".csv",))
+PARTS_LIST = FileKind("a parts list", (".csv", ".xlsx"))
 REPORT = FileKind("an HTML page", (".html", ".htm"), is_plain_text=False)
 
 # Any other suffix promises nothing, as in filter.v2, and is the user's own affair.

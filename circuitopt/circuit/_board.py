@@ -52,6 +52,16 @@ class UnmodelledPart:
     amplifiers: tuple[OpAmpUnit, ...] = ()
 
 
+class PartLabel(NamedTuple):
+    """What is written on a part's symbol, by which the part is ordered."""
+
+    name: str
+    text: str  # its value as drawn, such as "100n 50V" or "TL072"
+    value: float | None  # as it was read, if the part has one
+    fields: Mapping[str, str]
+    is_ordered: bool  # it is fitted, and not excluded from the bill of materials
+
+
 @dataclass(frozen=True, eq=False)
 class Board:
     """The facts of a schematic that no element holds. The mappings are by the lower-case name of a part."""
@@ -60,6 +70,7 @@ class Board:
     rails: frozenset[str] = frozenset()  # the nodes that power symbols name
     tolerances: Mapping[str, str] = field(default_factory=dict)  # the texts of values that state one
     part_numbers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by the field's name
+    labels: Mapping[str, PartLabel] = field(default_factory=dict)
     # The numbers that a stock list offers instead, by the part, the field's name and the part's value.
     stock_numbers: Mapping[tuple[str, str, float], str] = field(default_factory=dict)
 
@@ -72,3 +83,4 @@ class Assembly:
     instances: tuple[Instance, ...]
     added: frozenset[str]  # the lower-case names of the elements that stand in no file
     left_out: Mapping[str, str]  # why each part that is not analysed is not, by its lower-case name
+    has_whole_netlist: bool  # whether a netlist of the file's parts would hold all that the mask needs

@@ -172,6 +172,7 @@ class Instance:
     nodes: tuple[str, ...]
     origin: Origin | None = field(default=None, repr=False)
     copies: Expr = field(default=ONE, repr=False, compare=False)  # its m, which each element's m includes
+    subcircuit: str = field(default="", repr=False, compare=False)  # the name of the one that it calls
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,7 +39,7 @@ def _job(flags: dict[str, Any]) -> Job:
             replaceable,
             lambda result: write_companions(result.circuit, path),
         )
-    job.will_report(flags.pop("report"), flags.pop("bom"))
+    job.will_report(flags.pop("report"), flags.pop("bom"), flags.pop("bom_format"))
     return job
 
 

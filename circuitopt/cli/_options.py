@@ -90,7 +90,12 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
 json_and_plot = together(as_json, file_option("--plot", help="Save a plot as PNG, SVG or PDF."))
 report_and_bom = together(
     file_option("--report", help="Save a report as one HTML file."),
-    file_option("--bom", help="Save the parts list as CSV."),
+    file_option("--bom", help="Save the parts list as CSV, or as a workbook if FILE ends in .xlsx."),
+    click.option(
+        "--bom-format",
+        type=click.Choice(["standard", "jlc"]),
+        help="The parts list's columns; jlc is for JLC's assembly service.  [default: standard]",
+    ),
 )
 output = file_option("-o", "--output", help="Where to write the result.")
 csv = file_option("--csv", help="Save the numbers as CSV.")

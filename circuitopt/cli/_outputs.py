@@ -13,6 +13,7 @@ from circuitopt._util._destinations import (
     LTSPICE_SCHEMATIC,
     MASK,
     NETLIST,
+    PARTS_LIST,
     REPORT,
     TABLE,
     FileKind,
@@ -23,7 +24,7 @@ from circuitopt.cli._console import say
 from circuitopt.errors import CircuitOptError
 
 # What took a search to find is saved before anything is drawn.
-_FIRST = (NETLIST, LTSPICE_SCHEMATIC, KICAD_SCHEMATIC, MASK, TABLE)
+_FIRST = (NETLIST, LTSPICE_SCHEMATIC, KICAD_SCHEMATIC, MASK, TABLE, PARTS_LIST)
 
 
 class _Output(NamedTuple):
@@ -57,7 +58,7 @@ class CommandOutputs:
             kind = image_format(path)
             self.will_write(path, None, lambda result: image_bytes(draw(result), kind))
 
-    def will_report(self, report: Path | None, bom: Path | None) -> None:
+    def will_report(self, report: Path | None, bom: Path | None, bom_format: str | None) -> None:
         """Plan a design's report and its bill of materials, each unless its path is None."""
         if report:
             from circuitopt.report.html._page import page_bytes
@@ -66,10 +67,12 @@ class CommandOutputs:
             command = shlex.join(["circuitopt", *click.get_current_context().meta["arguments"]])
             hashes = hashes_of(self.inputs)  # now, since -o may replace the netlist
             self.will_write(report, REPORT, lambda result: page_bytes(result, command, hashes))
+        if bom_format and not bom:
+            raise click.UsageError("--bom-format needs --bom FILE.")
         if bom:
             from circuitopt.report.files._bom import bom_bytes
 
-            self.will_write(bom, TABLE, bom_bytes)
+            self.will_write(bom, PARTS_LIST, lambda result: bom_bytes(result, bom, bom_format or "standard"))
 
     def will_write(
         self,

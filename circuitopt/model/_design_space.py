@@ -170,6 +170,8 @@ def _refuse_pairs(circuit: Circuit, free: Mapping[Quantity, PartRule]) -> None:
             f"a pair for {listed(q.name for q in paired)} needs a new part, which a schematic cannot take"
         )
         hint = "Remove 'pairs', draw the second part yourself, or write a netlist with -o NAME.net."
+        if circuit.assembly and not circuit.assembly.has_whole_netlist:
+            hint = "Remove 'pairs', or draw the second part yourself."
         raise SpecError(message, free[paired[0]].origin, hint)
 
 

@@ -1,10 +1,12 @@
 """The parts of a design, as someone who orders them needs them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from circuitopt.circuit._circuit import Quantity
+from circuitopt.circuit._circuit import Circuit, Quantity
 from circuitopt.circuit._elements import VALUE, termination_keys
 from circuitopt.circuit.expr._expr import Spread, evaluate, names, walk
 from circuitopt.circuit.topology._macromodels import vendor_model_paths
@@ -12,8 +14,13 @@ from circuitopt.model._copies import count_of
 from circuitopt.model._design_space import aliased_parameters
 from circuitopt.model._model import Model
 from circuitopt.model._parametric_circuit import inherited_rule
+from circuitopt.model.board._ordering import drawn_entry, drawn_name, label_of, merged
 from circuitopt.parts._distributions import MeasuredDistribution
+from circuitopt.parts._models import PartModel, SubcircuitModel
+from circuitopt.parts._opamp import OpAmp
 from circuitopt.parts.stock._row import StockRow
+from circuitopt.spec._matching import fits_pattern
+from circuitopt.spec._spec import Spec
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Part:
     distribution : str
         The name of the distribution within that tolerance.
     part_number : str
-        From the stock list, or empty.
+        From the stock list, or from the symbol of a part whose value has not changed, or empty.
     price : float or None
         The price of one piece, from the stock list.
     absolute_tolerance : tuple of float, or None
@@ -41,7 +48,11 @@ class Part:
     count : float
         How many pieces the card stands for, by its `m` and that of the X cards around it.
     model : str
-        The name of a semiconductor's `.model`, or empty.
+        The name of a semiconductor, an op-amp or another subcircuit: its symbol's value, or else its model's.
+    package : str
+        From the stock list, or else the symbol's footprint, or empty.
+    distributor, order_code : str
+        A distributor, such as "LCSC", and its number for the part. Either may be empty.
     """
 
     name: str
@@ -54,6 +65,9 @@ class Part:
     absolute_tolerance: tuple[float, float] | None = None
     count: float = 1.0
     model: str = ""
+    package: str = ""
+    distributor: str = ""
+    order_code: str = ""
 
 
 def parts_list(model: Model) -> tuple[Part, ...]:
@@ -80,15 +94,53 @@ def parts_list(model: Model) -> tuple[Part, ...]:
     for device in (element for element in circuit.elements if element.model and element.type.is_part):
         is_listed = circuit.is_top_level(device.name) or device.name.rpartition(".")[0] + "." in itemised
         if is_listed and is_for_sale(model, device.key):
-            found.append(
-                Part(device.name, None, "", count=count_of(circuit, device.name), model=device.model)
-            )
+            found.append(_named_part(model, device.name, device.model))
     for instance in circuit.instances:
         name = instance.name
         is_itemised = any(part.name.startswith(f"{name}.") for part in found)
         if circuit.is_top_level(name) and not is_itemised and is_for_sale(model, name.lower()):
-            found.append(Part(name, None, "", count=count_of(circuit, name)))
+            found.append(_named_part(model, name, instance.subcircuit))
     return tuple(part for part in found if part.count and not circuit.is_stand_in(part.name))
+
+
+def values_inside(circuit: Circuit, name: str) -> tuple[tuple[str, float | None], ...]:
+    """Return the values within an instance, by which two of one subcircuit may differ."""
+    path = f"{name.lower()}."
+    inside = ((key, quantity) for key, quantity in circuit.quantities.items() if key.startswith(path))
+    return tuple((key.removeprefix(path), circuit.nominal(quantity.expr)) for key, quantity in inside)
+
+
+def modelled_symbols(model: Model) -> Iterator[Part]:
+    """Yield the symbols for which the mask's models stand in. All units of an op-amp are one package."""
+    circuit, spec = model.circuit, model.spec
+    for symbol in circuit.board.parts if circuit.board else ():
+        names = [symbol.name, *(unit.name for unit in symbol.amplifiers)]
+        rules = [rule for rule in spec.parts if fits_pattern(symbol.name.lower(), rule.key.lower())]
+        if symbol.links or not any(map(circuit.is_stand_in, names)) or is_withheld(spec, symbol.name):
+            continue
+        models = [_name_of(rule.model) for rule in rules if rule.model]
+        yield _named_part(model, symbol.name, models[-1] if models else (spec.opamp or OpAmp()).name)
+
+
+def is_withheld(spec: Spec, symbol: str) -> bool:
+    """Tell whether the mask says `bom: false` of a symbol, which need not be in the judged circuit."""
+    said = [r.bom for r in spec.parts if r.bom is not None and fits_pattern(symbol.lower(), r.key.lower())]
+    return bool(said) and not said[-1]
+
+
+def _named_part(model: Model, name: str, model_name: str) -> Part:
+    """Describe a part that is ordered by a name and not by a value."""
+    circuit, rule = model.circuit, model.rules.get(name.lower())
+    if rule and rule.model:
+        model_name = _name_of(rule.model)
+    model_name = drawn_name(label_of(circuit, name)) or model_name
+    entry = drawn_entry(circuit, name)
+    return Part(name, None, "", count=count_of(circuit, name), model=model_name, **asdict(entry))
+
+
+def _name_of(model: PartModel) -> str:
+    title = model.circuit.title if isinstance(model, SubcircuitModel) else ""
+    return title or Path(model.file).stem
 
 
 def is_for_sale(model: Model, key: str) -> bool:
@@ -103,7 +155,7 @@ def is_for_sale(model: Model, key: str) -> bool:
 
 
 def _part(model: Model, quantity: Quantity, value: float) -> Part:
-    """Describe one value, with the part number and price of its stock row if it has that row's value."""
+    """Describe one value, with the numbers of its stock row if it has that row's value, or its symbol's."""
     row = _row(model, quantity, value)
     stocked = row if row and np.isclose(row.value, value, 1e-6, 0) else StockRow(value)
     tolerance, distribution = _spread(model, quantity)
@@ -112,7 +164,8 @@ def _part(model: Model, quantity: Quantity, value: float) -> Part:
         absolute = (float(f"{tolerance[0] * abs(value):.9g}"), float(f"{tolerance[1] * abs(value):.9g}"))
     part = Part(quantity.name, value, quantity.unit, tolerance, distribution, absolute_tolerance=absolute)
     count = count_of(model.circuit, quantity.name)
-    return replace(part, part_number=stocked.part_number, price=stocked.price, count=count)
+    entry = merged(stocked.entry, drawn_entry(model.circuit, quantity.name, value, tolerance))
+    return replace(part, price=stocked.price, count=count, **asdict(entry))
 
 
 def _row(model: Model, quantity: Quantity, value: float) -> StockRow | None:

@@ -32,6 +32,11 @@ class OpAmp:
     origin: Origin | None = None
 
     @property
+    def name(self) -> str:
+        """The name of its subcircuit."""
+        return self.model.circuit.title if self.model else "opamp"
+
+    @property
     def has_ideal_output(self) -> bool:
         """Whether no load changes the output's voltage."""
         return self.model is None and not self.rout

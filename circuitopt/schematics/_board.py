@@ -8,7 +8,7 @@ from itertools import pairwise
 from string import ascii_uppercase
 from typing import NamedTuple
 
-from circuitopt.circuit._board import Board, OpAmpUnit, PartRole, Pin, UnmodelledPart
+from circuitopt.circuit._board import Board, OpAmpUnit, PartLabel, PartRole, Pin, UnmodelledPart
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.errors import Origin
 from circuitopt.parts.stock._descriptions import tolerance_in
@@ -68,23 +68,28 @@ class BoardSymbol(NamedTuple):
     is_fitted: bool = True
     fields: Mapping[str, str] = {}
     field_places: Mapping[str, Sequence[TextPlace]] = {}  # of those fields that can be rewritten
+    is_ordered: bool = True
 
 
 def with_board(circuit: Circuit, symbols: Iterable[BoardSymbol], rails: Iterable[str]) -> Circuit:
     """Return the circuit with what its schematic holds beyond the cards. `rails` are power symbols' nodes."""
-    parts, tolerances, part_numbers, places = [], {}, {}, {}
+    parts, tolerances, part_numbers, places, labels = [], {}, {}, {}, {}
     for symbol in symbols:
+        key = symbol.name.lower()
+        value = circuit.nominal(circuit.quantities[key].expr) if key in circuit.quantities else None
+        labels[key] = PartLabel(symbol.name, symbol.value_text, value, symbol.fields, symbol.is_ordered)
         if not symbol.has_card:
             parts.append(_unmodelled(symbol))
             continue
-        key = symbol.name.lower()
         stated = [text for name, text in symbol.fields.items() if name.lower() in ("tolerance", "tol")]
         if text := next(filter(tolerance_in, [symbol.value_text, *stated]), None):
             tolerances[key] = text
         if numbers := {n: text for n, text in symbol.fields.items() if is_part_number(n, text)}:
             part_numbers[key] = numbers
             places.update({(key, name): symbol.field_places.get(name, ()) for name in numbers})
-    board = Board(tuple(part for part in parts if part.pins), frozenset(rails), tolerances, part_numbers)
+    board = Board(
+        tuple(part for part in parts if part.pins), frozenset(rails), tolerances, part_numbers, labels
+    )
     if isinstance(circuit.source, SchematicSource):
         circuit = replace(circuit, source=replace(circuit.source, part_number_places=places))
     return replace(circuit, board=board)

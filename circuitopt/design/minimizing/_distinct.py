@@ -12,7 +12,7 @@ from circuitopt.margins._check import CheckResult
 from circuitopt.model._copies import multiplier
 from circuitopt.model._model import Model
 from circuitopt.model._parametric_circuit import inherited_rule
-from circuitopt.model._parts_list import Part
+from circuitopt.model._parts_list import Part, values_inside
 from circuitopt.model._real_parts import StockTable
 from circuitopt.spec._spec import PartRule
 
@@ -61,13 +61,9 @@ class DistinctValues(Cost):
         model, key = self.model, part.name.lower()
         count = multiplier(model.parametric.nominal, part.name)
         if part.value is None:
-            inside = tuple(
-                (name.removeprefix(key), model.circuit.nominal(quantity.expr))
-                for name, quantity in model.circuit.quantities.items()
-                if name.startswith(f"{key}.")
-            )
+            inside = () if key in model.circuit.by_name else values_inside(model.circuit, key)
             vendor_model = model.rules.get(key, PartRule(key)).model
-            return _Item(None, count, None, self._sorts_of([part.model or (inside, repr(vendor_model))]), "")
+            return _Item(None, count, None, self._sorts_of([(part.model, inside, repr(vendor_model))]), "")
         rule, table = inherited_rule(model.circuit, key, model.rules), model.parametric.stock_tables.get(key)
         value = model.parametric.nominal_of(key)
         common = (part.unit, rule.tempco, rule.lot, bool(rule.tuned), key if rule.model else "")

@@ -59,9 +59,7 @@ def require_whole_netlist(circuit: Circuit, spec: Spec) -> None:
         return
     assembly = ensure_assembled(circuit, spec).assembly
     assert assembly
-    assert drawn.board
-    named = ignored_keys(drawn, spec) | {rule.key.lower() for rule in spec.parts}
-    if assembly.added or any(part.name.lower() in named for part in drawn.board.parts):
+    if not assembly.has_whole_netlist:
         message = (
             "a netlist of this board could not be checked with this mask: "
             "it would lack the rails, the drive and the parts that have no model of their own"
@@ -90,7 +88,9 @@ def _assembled(drawn: Circuit, spec: Spec, measures: Sequence[Measure], *, is_qu
     added = frozenset(circuit.by_name.keys() - drawn.by_name.keys())
     roles = {part.name.lower(): part.role for part in drawn.board.parts} if drawn.board else {}
     left_out = {key: _why_left_out(key, ignored, roles.get(key)) for key in names - present}
-    return replace(circuit, assembly=Assembly(drawn.elements, drawn.instances, added, left_out))
+    named = ignored | {rule.key.lower() for rule in spec.parts}
+    is_whole = not added and named.isdisjoint(unmodelled)
+    return replace(circuit, assembly=Assembly(drawn.elements, drawn.instances, added, left_out, is_whole))
 
 
 def _why_left_out(key: str, ignored: set[str], role: PartRole | None) -> str:

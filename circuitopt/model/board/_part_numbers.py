@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from circuitopt.circuit._circuit import Circuit
+from circuitopt.parts.stock._catalogue import meaning_of
 from circuitopt.spec._spec import PartRule
 
 # The forms of distributors' order codes: LCSC's, Digi-Key's and Mouser's.
@@ -24,6 +25,9 @@ def with_stock_numbers(circuit: Circuit, rules: Mapping[str, PartRule]) -> Circu
         if row and row.part_number:
             for name in _fields_for(row.part_number, fields, {each.part_number for each in rows}):
                 stocked[key, name, values[key]] = row.part_number
+        if row and row.order_code:
+            for name in (name for name in fields if meaning_of(name) == row.distributor != ""):
+                stocked[key, name, values[key]] = row.order_code
     return replace(circuit, board=replace(circuit.board, stock_numbers=stocked))
 
 

@@ -126,7 +126,7 @@ class Expansion:
         if depth > _limits.SUBCIRCUIT_DEPTH:
             message = f"subcircuits nest more than {_limits.SUBCIRCUIT_DEPTH} deep"
             raise NetlistError(message, card.origin, "Flatten some levels.")
-        self.instances[name.lower()] = Instance(name, nodes, card.origin)
+        self.instances[name.lower()] = Instance(name, nodes, card.origin, subcircuit=block.name.text)
         start = len(self.elements)
         self.expand(scope, declare(scope), depth)
         for definition in overrides:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from circuitopt.errors import Origin
 from circuitopt.parts._distributions import Tolerance
 from circuitopt.parts._models import PartModel
+from circuitopt.parts.stock._catalogue import CatalogueEntry
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,14 @@ class StockRow:
     model: PartModel | None = None
     unit: str = ""  # of the value, if the list says
     origin: Origin | None = field(default=None, repr=False, compare=False)
+    package: str = ""
+    distributor: str = ""
+    order_code: str = ""  # the distributor's number
+
+    @property
+    def entry(self) -> CatalogueEntry:
+        """Its numbers and its package."""
+        return CatalogueEntry(self.part_number, self.package, self.distributor, self.order_code)
 
 
 def sorted_stock(rows: Iterable[StockRow]) -> tuple[StockRow, ...]:

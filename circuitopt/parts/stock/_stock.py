@@ -13,6 +13,7 @@ from pathlib import Path
 from circuitopt.errors import Origin, SpecError, warn
 from circuitopt.parts._distributions import Tolerance, parse_tolerance
 from circuitopt.parts._models import PartModel, read_model
+from circuitopt.parts.stock._catalogue import CatalogueEntry, meaning_of
 from circuitopt.parts.stock._columns import ROLES, Columns, NoValuesError, find_columns
 from circuitopt.parts.stock._descriptions import tolerance_in
 from circuitopt.parts.stock._prices import read_price
@@ -99,6 +100,7 @@ class _RowReader:
     def __init__(self, table: DataTable, columns: Columns, folder: Path, notes: _LeftOut) -> None:
         self._rows = table.rows
         self._columns = columns
+        self._catalogue_columns = [column for column in table.columns if meaning_of(column.heading.text)]
         self._values = ValueReader(columns, table.rows)
         self._folder = folder
         self._notes = notes
@@ -131,6 +133,7 @@ class _RowReader:
     def _part(self, row: Row, found: PartValue) -> StockRow:
         """Add the row's other data to the value that was `found` in it."""
         q = self._number("q", "", row)
+        entry = CatalogueEntry.of({each.heading.text: each.cell(row) for each in self._catalogue_columns})
         return StockRow(
             found.value,
             self._text("part number", row),
@@ -143,6 +146,9 @@ class _RowReader:
             self._model(row),
             found.unit,
             row.origin,
+            entry.package,
+            entry.distributor,
+            entry.order_code,
         )
 
     def _filled(self, role: str, row: Row) -> Column | None:

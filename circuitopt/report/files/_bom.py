@@ -1,50 +1,48 @@
-"""The bill of materials, as CSV and as a table of the report. Equal parts share a line."""
+"""The bill of materials, as a CSV file, a workbook, or a table of the report."""
 
-import csv
-import io
-from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
 
-from circuitopt._util._destinations import TABLE, check_destination
-from circuitopt._util._escape import cell, printable
+from circuitopt._util._destinations import PARTS_LIST, check_destination
 from circuitopt._util._files import FilePath, write_atomically
-from circuitopt.design.tolerancing._result import ToleranceResult
-from circuitopt.errors import CircuitOptError
-from circuitopt.margins._check import CheckResult, model_of
+from circuitopt._util._listing import listed
+from circuitopt.errors import CircuitOptError, suggest
+from circuitopt.margins._check import CheckResult
 from circuitopt.model._input_files import input_files
-from circuitopt.model._parts_list import Part
+from circuitopt.report.files._jlc import JLC_HEADER, jlc_rows
+from circuitopt.report.files._order_lines import OrderLine, chosen_parameters, order_lines, warn_of_conflicts
+from circuitopt.report.files._spreadsheet import Cell, Rows, csv_bytes, workbook_bytes
 from circuitopt.report.tables._text import TextTable
-from circuitopt.spec._spec import Drift
-from circuitopt.units import format_quantity
 
-_HEADER = ("references", "value", "tolerance", "part number", "note", "quantity", "price", "total")
-_SMALLEST_PREFIX = 1e-12  # 0.5 pF is not sold as 500 fF
+_FORMATS = ("standard", "jlc")
+_COLUMNS = ("references", "value", "tolerance", "part number", "note", "quantity", "price", "total")
+_EXTRA_COLUMNS = ("package", "distributor", "distributor number")  # each only if a part has one
+_NUMBER_COLUMNS = ("quantity", "price", "total")
+_SHEET_TITLE = "Parts"
 
-
-class _Article(NamedTuple):
-    """What is ordered for a part. Parts with equal articles share a line."""
-
-    value: str
-    tolerance: str
-    part_number: str
-    note: str
-    price: float | None
-    own: str  # the name of a part that nothing says is like any other
+_Row = dict[str, Cell]  # by column
 
 
-def write_bom(result: CheckResult, path: FilePath) -> None:
-    """Write a design's bill of materials as CSV, with equal parts on one line.
+def write_bom(result: CheckResult, path: FilePath, *, format: str = "standard") -> None:
+    """Write a design's bill of materials, with equal parts on one line.
 
     Parameters
     ----------
     result : CheckResult
         The result of `check`, `optimize`, `estimate_yield`, `center`, `tolerance` or `synthesize`.
     path : str or path
-        The file to write. It must not be one of the design's inputs.
+        The file to write: a workbook if its name ends in `.xlsx`, and otherwise CSV. It must not be one of
+        the design's inputs.
+    format : {"standard", "jlc"}
+        The columns. "jlc" gives those of JLC's assembly service, and warns of parts that lack a footprint
+        or an LCSC number.
     """
     require_design(result)
-    check_destination(path, TABLE, input_files(result.circuit, result.spec))
-    write_atomically(path, bom_bytes(result))
+    if format not in _FORMATS:
+        raise CircuitOptError(f"no parts list has the format '{format}'", hint=suggest(format, _FORMATS))
+    check_destination(path, PARTS_LIST, input_files(result.circuit, result.spec))
+    write_atomically(path, bom_bytes(result, path, format))
 
 
 def require_design(result: object) -> None:
@@ -56,108 +54,77 @@ def require_design(result: object) -> None:
         )
 
 
-def bom_bytes(result: CheckResult) -> bytes:
-    """Return the bill of materials as CSV, with cells that a spreadsheet cannot take for formulas."""
-    rows = ([cell(printable(text)) for text in row] for row in (_HEADER, *_rows(result)))
-    csv.writer(stream := io.StringIO()).writerows(rows)
-    return stream.getvalue().encode("utf-8-sig")  # without the mark, Excel garbles µ and Ω
+def bom_bytes(result: CheckResult, path: FilePath, format: str) -> bytes:
+    """Return the bill of materials in one of the `_FORMATS`, as the kind of file that `path` names."""
+    lines = order_lines(result, whole_board=format == "jlc")
+    warn_of_conflicts(result, lines)
+    header: Sequence[str]
+    cells: Rows
+    if format == "jlc":
+        header, cells, totals = JLC_HEADER, jlc_rows(lines), []
+    else:
+        rows = _rows(result, lines)
+        header = [*_COLUMNS, *_filled(_EXTRA_COLUMNS, rows)]
+        cells, totals = _cells(header, rows), _cells(header, _totals(lines))
+    if Path(path).suffix.lower() == ".xlsx":
+        return workbook_bytes(_SHEET_TITLE, header, cells, totals)
+    return csv_bytes(header, cells)
 
 
 def bom_table(result: CheckResult) -> TextTable:
-    """Return the bill as a table, without empty columns, and with the sum if every part has a price."""
-    rows = _rows(result)
-    if rows and all(row[-1] for row in rows):
-        rows.append(["all", *[""] * (len(_HEADER) - 2), _money(sum(float(row[-1]) for row in rows))])
-    kept = [n for n in range(len(_HEADER)) if any(row[n] for row in rows)]
-    labels = sum(n < _HEADER.index("quantity") for n in kept)
-    return TextTable([_HEADER[n] for n in kept], [[row[n] for n in kept] for row in rows], labels)
+    """Return the bill as a table, without empty columns, and with the sum of its prices."""
+    lines = order_lines(result)
+    rows = _rows(result, lines) + _totals(lines)
+    labels = _filled([name for name in (*_COLUMNS, *_EXTRA_COLUMNS) if name not in _NUMBER_COLUMNS], rows)
+    header = [*labels, *_filled(_NUMBER_COLUMNS, rows)]
+    texts = [[each if isinstance(each, str) else f"{each:f}" for each in row] for row in _cells(header, rows)]
+    return TextTable(header, texts, len(labels))
 
 
-def _rows(result: CheckResult) -> list[list[str]]:
-    """Return a row under `_HEADER` for each distinct article, sorted by its references' first letter."""
-    references: dict[str, list[Part]] = defaultdict(list)  # by element; a transmission line has two values
-    for part in result.parts:
-        quantity = result.circuit.quantities.get(part.name.lower())
-        element = quantity.element if quantity else None
-        name = element.name if element else part.name
-        references[name].append(part)
-    alike = defaultdict(list)
-    for name, parts in references.items():
-        alike[_article(result, parts)].append(name)
-    rows = []
-    for article, names in sorted(alike.items(), key=lambda item: item[1][0][0].upper()):
-        count = sum(references[name][0].count for name in names)
-        prices = ["", ""] if article.price is None else [_money(article.price), _money(article.price * count)]
-        rows.append([", ".join(names), *article[:4], f"{count:g}", *prices])
+def _rows(result: CheckResult, lines: list[OrderLine]) -> list[_Row]:
+    """Return a row for each line, and then one for each chosen parameter, of which none is ordered."""
+    rows: list[_Row] = []
+    for article, references, quantity in lines:
+        row: _Row = {
+            "references": ", ".join(references),
+            "value": article.value,
+            "tolerance": article.tolerance,
+            "part number": article.entry.part_number,
+            "note": ", ".join(filter(None, (article.ratings, article.note))),
+            "quantity": Decimal(f"{quantity:g}"),
+            "package": article.entry.package,
+            "distributor": article.entry.distributor,
+            "distributor number": article.entry.order_code,
+        }
+        if article.price is not None:
+            row |= {"price": _money(article.price), "total": _money(article.price * quantity)}
+        rows.append(row)
+    for name, value, parts in chosen_parameters(result):
+        note = f"parameter of {listed(parts)}" if parts else "parameter"
+        rows.append(
+            {"references": name, "value": Decimal(f"{value:.7g}"), "note": note, "quantity": Decimal(0)}
+        )
     return rows
 
 
-def _article(result: CheckResult, parts: list[Part]) -> _Article:
-    """Describe one element, given the one or more values that it has in the list of parts."""
-    first = parts[0]
-    rule = model_of(result).rules.get(first.name.lower())
-    tolerances = [_tolerance(part) for part in parts]
-    return _Article(
-        first.model
-        or ", ".join(format_quantity(part.value, part.unit, 7) for part in parts if part.value is not None),
-        ", ".join(each or "exact" for each in tolerances) if any(tolerances) else "",
-        first.part_number,
-        _note(result, first),
-        _price(result, first),
-        first.name if (first.value is None and not first.model) or (rule and rule.model) else "",
-    )
+def _totals(lines: list[OrderLine]) -> list[_Row]:
+    """Return the row that sums the prices, or none if no part has a price."""
+    amounts = [line.article.price * line.quantity for line in lines if line.article.price is not None]
+    if not amounts:
+        return []
+    label = "all" if len(amounts) == len(lines) else "all with a price"
+    return [{"references": label, "total": _money(sum(amounts))}]
 
 
-def _tolerance(part: Part) -> str:
-    """Spell a tolerance, with a typographic minus so that no spreadsheet sees a formula."""
-    if part.tolerance is None:
-        return ""
-    if part.absolute_tolerance and part.value:
-        # In the value's own prefix, as catalogues have it: 0.25 pF, and not 250 fF.
-        magnitude = max(abs(part.value), _SMALLEST_PREFIX)
-        number, _, unit = format_quantity(magnitude, part.unit, 12).partition(" ")
-        scale = float(number) / magnitude
-        low, high = (f"{abs(end) * scale:.4g} {unit}" for end in part.absolute_tolerance)
-    else:
-        low, high = (f"{100 * abs(end):.4g}%" for end in part.tolerance)
-    if part.tolerance[0] > 0 or part.tolerance[1] < 0:  # a measured batch may lie to one side
-        sign = "+" if part.tolerance[0] > 0 else "−"
-        return f"{sign}{low} to {sign}{high}"
-    return f"±{high}" if low == high else f"−{low} to +{high}"
+def _filled(columns: Sequence[str], rows: list[_Row]) -> list[str]:
+    return [name for name in columns if any(row.get(name, "") != "" for row in rows)]
 
 
-def _price(result: CheckResult, part: Part) -> float | None:
-    """Return a part's price. The cost of a tolerance counts only with grades; otherwise it is no money."""
-    if part.price is None and isinstance(result, ToleranceResult):
-        rule = model_of(result.start).rules.get(part.name.lower())
-        if rule and rule.grades and part.name in result.prices:
-            return result.prices[part.name] / part.count
-    return part.price
+def _cells(header: Sequence[str], rows: list[_Row]) -> list[list[Cell]]:
+    return [[row.get(name, "") for name in header] for row in rows]
 
 
-def _note(result: CheckResult, part: Part) -> str:
-    """List what the design counts on besides value and tolerance, such as a Q or a common lot."""
-    if not (rule := model_of(result).rules.get(part.name.lower())):
-        return "subcircuit" if part.value is None and not part.model else ""
-    notes = [
-        rule.q and f"Q {rule.q:g}" + (f" at {format_quantity(rule.q_at, 'Hz')}" if rule.q_at else ""),
-        rule.esr and f"ESR {format_quantity(rule.esr, 'Ω')}",
-        rule.srf and f"SRF {format_quantity(rule.srf, 'Hz')}",
-        rule.tempco and _tempco(rule.tempco),
-        rule.lot and f"lot {rule.lot.name}",
-        rule.tuned and "trimmed in each unit",
-    ]
-    return ", ".join(note for note in notes if note)
-
-
-def _tempco(drift: Drift) -> str:
-    """Spell a temperature coefficient and its spread in ppm/K."""
-    rate = f"{1e6 * drift.rate:g}" if drift.rate or not drift.spread else ""
-    spread = f"±{1e6 * drift.spread:g}" if drift.spread else ""
-    return f"{rate}{spread} ppm/K".replace("-", "−")
-
-
-def _money(amount: float) -> str:
-    """Spell an amount with two to six decimals."""
+def _money(amount: float) -> Decimal:
+    """Round an amount to between two and six decimals."""
     whole, decimals = f"{amount:.6f}".split(".")
-    return f"{whole}.{decimals.rstrip('0'):0<2}"
+    return Decimal(f"{whole}.{decimals.rstrip('0'):0<2}")

@@ -114,6 +114,7 @@ def _board_symbol(
         if is_part_number(name, text) and (excerpt := FieldExcerpt.of_field(part, name, hierarchy.files))
     }
     value = part.text("Value")
+    is_in_bom = all(unit.symbol.form.setting("in_bom", "yes") == "yes" for unit in part.units)
     return BoardSymbol(
         part.reference,
         fields.library_id,
@@ -124,4 +125,5 @@ def _board_symbol(
         _is_fitted(fields),
         texts,
         places,
+        is_in_bom and not part.has_flag("dnp") and not says_not_fitted(value),
     )

@@ -21,7 +21,6 @@ from circuitopt.synthesis._terminations import sweep_cards
 from circuitopt.synthesis.active._stage import OpAmpStage
 from circuitopt.synthesis.approximation._gain_mask import INPUT, OUTPUT
 
-_SUBCIRCUIT = "opamp"
 _DIGITS = 6
 _OFF_CENTRE = 0.25  # of the supply's span; if ground is farther from its middle, signals get a reference
 
@@ -72,9 +71,7 @@ def deck(title: str, stages: Sequence[OpAmpStage], opamp: OpAmp, spec: Spec | No
             *(("vcc", "vee") if opamp.supplies else ()),
             nodes["out"],
         ]
-        cards.append(
-            " ".join([f"XU{number}", *pins, opamp.model.circuit.title if opamp.model else _SUBCIRCUIT])
-        )
+        cards.append(" ".join([f"XU{number}", *pins, opamp.name]))
     cards += _definition(opamp)
     if spec:
         cards += sweep_cards(spec)
@@ -89,7 +86,7 @@ def _definition(opamp: OpAmp) -> Iterator[str]:
         yield f'.include "{Path(os.path.relpath(path)).as_posix() if is_near else path.as_posix()}"'
         return
     model = opamp.subcircuit()
-    yield f".subckt {_SUBCIRCUIT} {' '.join(model.pins)}"
+    yield f".subckt {opamp.name} {' '.join(model.pins)}"
     for element in model.circuit.elements:
         value = _number(element.values[VALUE])
         for n, control in enumerate(element.controls):
@@ -102,7 +99,7 @@ def _definition(opamp: OpAmp) -> Iterator[str]:
             yield f"{plain_card(element.name, element.nodes, value)} {noise}"
         elif not element.controls:
             yield plain_card(element.name, element.nodes, value)
-    yield f".ends {_SUBCIRCUIT}"
+    yield f".ends {opamp.name}"
 
 
 def _number(expr: Expr) -> float:

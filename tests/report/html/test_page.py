@@ -117,7 +117,7 @@ def test_the_bom_keeps_apart_what_is_not_known_to_be_alike(tmp_path):
     rows = bom(co.check(circuit, spec), tmp_path / "bom.csv")
     assert [(row["references"], row["value"], row["quantity"]) for row in rows] == [
         *(("C1", "1 nF", "3"), ("L1", "1 µH", "1"), ("L2", "1 µH", "1")),
-        *(("T1", "50 Ω, 1 ns", "1"), ("X1", "", "1"), ("X2", "", "1")),
+        *(("T1", "50 Ω, 1 ns", "1"), ("X1", "one", "1"), ("X2", "two", "1")),
     ]
 
 
