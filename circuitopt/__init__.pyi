@@ -30,6 +30,7 @@ from .netlist.read._reader import parse_netlist as parse_netlist
 from .optimizers._minimize import MinimizeResult as MinimizeResult
 from .optimizers._minimize import minimize as minimize
 from .report.files._bom import write_bom as write_bom
+from .report.files._units import write_units as write_units
 from .report.html._page import write_report as write_report
 from .report.plots._schematic import schematic as schematic
 from .runtime._run_control import Progress as Progress
@@ -58,6 +59,7 @@ from .tuner._tuner import tune as tune
 from .variation._diagnostics import Failure as Failure
 from .variation._diagnostics import Influence as Influence
 from .variation._monte_carlo import YieldEstimate as YieldEstimate
+from .variation._statistics import RequirementStatistics as RequirementStatistics
 from .variation._worst_case import WorstCase as WorstCase
 from .variation._yield import YieldResult as YieldResult
 from .variation._yield import estimate_yield as estimate_yield

@@ -165,26 +165,31 @@ def _obstacle_to_writing(path: Path) -> str:
     return "" if os.access(folder, os.W_OK) else "its folder is read-only"
 
 
-def write_atomically(path: FilePath, data: bytes) -> None:
-    """Replace the file whole, or leave it as it was. A read-only file is refused."""
+def write_atomically(path: FilePath, data: bytes | Iterable[bytes]) -> None:
+    """Replace the file whole, or leave it as it was. A read-only file is refused.
+
+    `data` may come in chunks, of which only one is held at a time.
+    """
     require_writable(Path(path))
+    chunks = [data] if isinstance(data, bytes) else data
     try:
         if Path(path).exists() and not Path(path).is_file():
-            Path(path).write_bytes(data)  # a pipe or a terminal cannot be replaced
+            with Path(path).open("wb") as stream:  # a pipe or a terminal cannot be replaced
+                stream.writelines(chunks)
         else:
-            _replace(Path(path).resolve(), data)
+            _replace(Path(path).resolve(), chunks)
     except OSError as fault:
         raise CircuitOptError(
             f"cannot write '{path}': {fault.strerror}", hint="Name a file in a folder you can write to."
         ) from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, chunks: Iterable[bytes]) -> None:
     """Write a temporary file beside the target, and rename it over the target with the same permissions."""
     draft = target.with_name(f".circuitopt-{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as stream:
-            stream.write(data)
+            stream.writelines(chunks)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

@@ -17,6 +17,7 @@ _ZOOM = np.linspace(0, 1, 9)  # the points of one round, as shares of the interv
 _EXACT_ROUNDS, _DECIDING_ROUNDS = 7, 4
 _MOST_DIPS = 400  # of one design; a flat response has many, all of them rounding
 _DIPS_KEPT = 8  # for each criterion, to add to a search's grid
+_FLAT = 1e-9  # of a notable change of a margin: a shallower dip is only rounding
 _NOTCH_DB = 1.0  # a dip that is this much below a neighbour may hide a null
 
 
@@ -141,6 +142,7 @@ class DecidingResponse(_RefinableResponse):
     """A response that follows only the dips that could take a margin under `level`, for Monte Carlo.
 
     With `signs_only`, it leaves a row as soon as it is clear on which side of the level its margin lies.
+    With no `level`, it follows every dip that could be a row's deepest, and so finds the true margins.
     """
 
     def __init__(
@@ -150,7 +152,7 @@ class DecidingResponse(_RefinableResponse):
         inputs: Floats,
         grid: Floats,
         measured: Floats,
-        level: float,
+        level: float | None,
         signs_only: bool,
     ) -> None:
         super().__init__(model, number, inputs, grid, measured, compiled=True)
@@ -162,8 +164,10 @@ class DecidingResponse(_RefinableResponse):
         found = super().least_slacks(limits)
         if not self._requirement.band or self.values.shape[1] <= 2:
             return found
-        # Each slack may lie this far under the grid's least without changing the verdict.
-        spare = (np.sum([least.slack for least in found], axis=0) + allowance - self._level) / len(limits)
+        if self._level is None:
+            spare = np.full(len(self.inputs), _FLAT * self._model.scales[self._number])
+        else:  # each slack may lie this far under the grid's least without changing the verdict
+            spare = (np.sum([least.slack for least in found], axis=0) + allowance - self._level) / len(limits)
         pending = [
             self._suspects(limit, least.slack, spare) for limit, least in zip(limits, found, strict=True)
         ]
@@ -174,7 +178,7 @@ class DecidingResponse(_RefinableResponse):
                     dips, beside, pending[n] = self._zoom(limit, pending[n])
                     np.minimum.at(found[n].slack, dips.row, dips.slack)
                     np.minimum.at(floors[n], dips.row, self._floor(limit, dips.slack, beside))
-            if self._signs_only:
+            if self._signs_only and self._level is not None:
                 passes = sum(least.slack for least in found) + allowance >= self._level
                 is_open = passes & ~(sum(floors) + allowance >= self._level)
                 pending = [each.of_rows(np.asarray(is_open)) for each in pending]

@@ -20,6 +20,7 @@ from circuitopt.runtime._stopping import checkpoint
 
 _LANES_AT_ONCE = 65_536  # rows times frequencies
 _OWN_GRIDS_AT_ONCE = 128
+_ROWS_AT_ONCE = 2048  # since a figure solves many frequencies besides those of its grid
 
 
 class _BandGroup(NamedTuple):
@@ -27,6 +28,12 @@ class _BandGroup(NamedTuple):
 
     numbers: list[int]
     grid: Floats | None  # None if the resonances are so sharp that each unit needs a grid of its own
+
+    def batches(self, rows: Ints) -> list[Ints]:
+        """Split the numbers of some rows into as many as can be solved at once."""
+        step = _OWN_GRIDS_AT_ONCE if self.grid is None else max(32, _LANES_AT_ONCE // len(self.grid))
+        step = min(step, _ROWS_AT_ONCE)
+        return [rows[first : first + step] for first in range(0, len(rows), step)]
 
 
 def _band_groups(model: Model, numbers: Iterable[int], nominal: Floats, limits: Limits) -> list[_BandGroup]:
@@ -89,6 +96,13 @@ class SampleMargins:
         levels = np.zeros(len(self._model.spec.requirements)) if levels is None else levels
         return reduce(np.minimum, (state.margins(samples, levels) for state in self._states))
 
+    def true_margins(self, samples: Floats) -> Floats:
+        """Compute margins that are exact whatever their size, since every unit's deepest dips are followed.
+
+        A unit that lacks a figure or an operating point has the margin -inf.
+        """
+        return reduce(np.minimum, (state.true_margins(samples) for state in self._states))
+
     def verdict_margins(self, samples: Floats, long_run: bool = False) -> Floats:
         """Compute margins that have the signs of `margins`, which for some figures takes less work.
 
@@ -133,26 +147,44 @@ class _OneState:
             level = levels[group.numbers, None]
             may_dip_under = (floors[group.numbers] < level) | (group.grid is None)
             undecided = np.flatnonzero(((margins[group.numbers] >= level) & may_dip_under).any(axis=0))
-            step = _OWN_GRIDS_AT_ONCE if group.grid is None else max(32, _LANES_AT_ONCE // len(group.grid))
-            for first in range(0, len(undecided), step):
-                rows = undecided[first : first + step]
+            for rows in group.batches(undecided):
                 refined = self._refined(group, inputs[rows], levels, signs_only)
                 margins[np.array(group.numbers)[:, None], rows] = refined
-        by_condition = margins.reshape(count, len(samples), len(self._conditions))
+        return self._least_over_conditions(margins)
+
+    def true_margins(self, samples: Floats) -> Floats:
+        inputs = self._model.conditions.expand(samples, self._conditions)
+        margins = np.full((len(self._model.spec.requirements), len(inputs)), np.inf)
+        lacking = self._model.conditions.lacks_bias(inputs)
+        margins[:, lacking] = -np.inf
+        for group in self._groups:
+            for rows in group.batches(np.flatnonzero(~lacking)):
+                margins[np.array(group.numbers)[:, None], rows] = self._refined(group, inputs[rows])
+        return self._least_over_conditions(margins)
+
+    def _least_over_conditions(self, margins: Floats) -> Floats:
+        by_condition = margins.reshape(len(margins), -1, len(self._conditions))
         return np.asarray(reduce(np.minimum, by_condition.transpose(2, 0, 1)))  # quicker than a short axis
 
-    def _refined(self, group: _BandGroup, inputs: Floats, levels: Floats, signs_only: bool) -> list[Floats]:
-        """Compute the margins of each requirement of a group, following the dips that matter."""
+    def _refined(
+        self, group: _BandGroup, inputs: Floats, levels: Floats | None = None, signs_only: bool = False
+    ) -> list[Floats]:
+        """Compute a group's margins, following the dips near the `levels`; without any, the deepest."""
         model, grid = self._model, group.grid
         if grid is None:
             checkpoint()
             grid = self._own_grids(model.spec.requirements[group.numbers[0]], inputs)
         measured = model.evaluator.evaluate(inputs, grid, compiled=True).values
         found = []
-        with np.errstate(invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             for n in group.numbers:
-                response = DecidingResponse(model, n, inputs, grid, measured[n], levels[n], signs_only)
-                found.append(np.min([each.margin(response).least for each in model.criteria[n]], axis=0))
+                level = None if levels is None else levels[n]
+                response = DecidingResponse(model, n, inputs, grid, measured[n], level, signs_only)
+                if level is None:
+                    margins = [each.true_margin(response) for each in model.criteria[n]]
+                else:
+                    margins = [each.margin(response).least for each in model.criteria[n]]
+                found.append(np.min(margins, axis=0))
         return found
 
     def _own_grids(self, requirement: Requirement, inputs: Floats) -> Floats:

@@ -67,6 +67,10 @@ class Criterion(ABC):
         """Compute a margin of which only the sign must be right, for counting the units that pass."""
         return self.margin(response)
 
+    def true_margin(self, response: Response) -> Floats:
+        """Compute each row's distance from the limit, or -inf if it has no value. Statistics rest on this."""
+        return self.margin(response).least
+
     def upper_bound(self, values: Floats, freq_hz: Floats) -> Floats:
         """Bound each row's margin from above, by its `values` [row, point] at only some of the frequencies.
 

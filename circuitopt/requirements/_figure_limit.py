@@ -84,6 +84,11 @@ class FigureCriterion(Criterion):
         margin = self._judge(response).margin
         return Margin(margin, margin, np.empty((len(margin), 0)))
 
+    def true_margin(self, response: Response) -> Floats:
+        """Leave out the margin that leads a search towards a figure which does not exist."""
+        judged = self._judge(response)
+        return np.where(np.isnan(judged.value), -np.inf, judged.margin)
+
     def verdict_margin(self, response: Response) -> Margin:
         """Locate the figure only in the rows whose bounds leave the verdict open."""
         (key, figure), *others = self._measure.figures.items()

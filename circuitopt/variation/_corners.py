@@ -18,11 +18,16 @@ _MOST_DRAWS = 22  # with those that are no part's own, such as a lot's
 
 
 class Inspected(NamedTuple):
-    """The outcome of trying some corners: how many, and which have a weighted margin under a level."""
+    """The outcome of trying some corners: how many, and which have a weighted margin under a level.
+
+    `worst_numbers` has each requirement's tightest corner, and `worst_margins` its unweighted margin there.
+    """
 
     tried: int
     numbers: Ints
     margins: Floats
+    worst_numbers: Ints
+    worst_margins: Floats
 
 
 def can_try_every_corner(variation: VariationModel) -> bool:
@@ -55,13 +60,23 @@ def inspect_corners(
                 tried += block.tried
                 control.report(fraction=tried / len(numbers))
                 control.allow(0)
-    _, kept, margins = zip(*found, strict=True)
-    return Inspected(tried, np.concatenate(kept), np.concatenate(margins))
+    _, kept, margins, worst_numbers, worst_margins = zip(*found, strict=True)
+    worst = np.argmin(worst_margins, axis=0), np.arange(len(sampler.model.weights))
+    return Inspected(
+        tried,
+        np.concatenate(kept),
+        np.concatenate(margins),
+        np.array(worst_numbers)[worst],
+        np.array(worst_margins)[worst],
+    )
 
 
 def _inspect_block(sampler: MonteCarloSampler, level: float, numbers: Ints) -> Inspected:
     weights = sampler.model.weights
     units = sampler.sample_inputs(corner_deviates(numbers, len(sampler.model.variation.random_variables)))
-    margins = (sampler.sample_margins.margins(units, level / weights) * weights[:, None]).min(axis=0)
+    each = sampler.sample_margins.margins(units, level / weights)
+    margins = (each * weights[:, None]).min(axis=0)
     kept = margins < level
-    return Inspected(len(numbers), numbers[kept], margins[kept])
+    return Inspected(
+        len(numbers), numbers[kept], margins[kept], numbers[each.argmin(axis=1)], each.min(axis=1)
+    )

@@ -23,6 +23,7 @@ _CHEAP_DRAWS = 14  # up to which even a step of a search can afford every corner
 _ROWS_FOLLOWED = 96
 _STEPS = (2, 2, 2, 1, 1, 0.5, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01)
 _VERIFIED = 6
+_OWN_ROWS, _OWN_STARTS = 24, 4  # for each requirement: the entries whose corners are tried, and the descents
 _TIE = 1e-9  # notable changes, within which two margins differ only by rounding
 
 
@@ -49,6 +50,8 @@ class WorstCase:
         How many corners were tried one by one.
     state : str or None
         The state in which its margin is least, or None if the mask has no states.
+    has_value : bool
+        False if the unit lacks the requirement's figure, or has no operating point.
     """
 
     margin: float
@@ -59,6 +62,7 @@ class WorstCase:
     stable: bool = True
     corners_tried: int = 0
     state: str | None = None
+    has_value: bool = True
 
     @property
     def was_cut_short(self) -> bool:
@@ -75,6 +79,7 @@ class _Verified(NamedTuple):
     at_hz: float
     deviates: Floats
     condition: int
+    value: float
 
 
 class WorstCaseSearch:
@@ -90,6 +95,7 @@ class WorstCaseSearch:
         with control.grace():
             candidates = worst_units(sampler, self._grid, suspects)
         self._worst = self._verified(candidates)
+        self._known = [np.clip(suspects, -1, 1), candidates]  # units that are bad for some requirement
         self._corners_tried = 0
 
     @property
@@ -116,6 +122,7 @@ class WorstCaseSearch:
             stable=not (sampler.near_instability and sampler.unstable(sampler.least_stable).any()),
             corners_tried=self._corners_tried,
             state=sampler.model.conditions.state_of(worst.condition),
+            has_value=not np.isnan(worst.value),
         )
 
     def try_every_corner(self, workers: Workers, control: RunControl) -> None:
@@ -132,12 +139,33 @@ class WorstCaseSearch:
         while len(numbers) and level > -np.inf and not unsettled:
             found = inspect_corners(sampler, numbers, level, workers, control)
             unsettled = len(numbers) - found.tried
+            self._known.append(corner_deviates(found.worst_numbers, draws))
             if not len(found.numbers):
                 break
             ranked = found.numbers[np.argsort(found.margins, kind="stable")]
             self._follow(corner_deviates(ranked[:_VERIFIED], draws), control)
             numbers, level = ranked[_VERIFIED:], min(self._worst.margin, found.margins.min()) - tie
         self._corners_tried = 2**draws - unsettled
+
+    def for_each_requirement(self, control: RunControl) -> Floats:
+        """Return each requirement's own least margin within the tolerances, unweighted.
+
+        The search goes on from the bad units and corners that are known, so call `try_every_corner` first.
+        """
+        sampler = self._sampler
+        units = np.unique(np.vstack([*self._known, self.deviates]), axis=0)
+        with control.grace():
+            units = np.unique(np.vstack([units, _own_descents(sampler, self._grid, units)]), axis=0)
+        margins = sampler.sample_margins.true_margins(sampler.sample_inputs(units))
+        balanced = (margins * sampler.model.weights[:, None]).min(axis=0)
+        if balanced.min() < self._worst.margin - _TIE * self._grid.scales.min():
+            found = self._verified(units[[balanced.argmin()]])
+            self._worst = min(self._worst, found, key=lambda each: each.margin)
+        least: Floats = margins.min(axis=1)
+        for number, requirement in enumerate(sampler.model.spec.requirements):
+            if requirement.name == self._worst.requirement:  # which was verified to more digits
+                least[number] = min(least[number], self._worst.stated_margin / requirement.weight)
+        return least
 
     def _follow(self, corners: Floats, control: RunControl) -> None:
         """Keep the worst of these corners and of the units downhill from them, if it is the worst so far."""
@@ -156,7 +184,9 @@ class WorstCaseSearch:
             points = worst_points(model, inputs[None])
             for r, weight, worst in zip(model.spec.requirements, model.weights.tolist(), points, strict=True):
                 balanced, stated = worst.margin * weight, worst.margin * r.weight + 0.0
-                found.append(_Verified(balanced, stated, r.name, worst.at_hz, own, worst.condition))
+                found.append(
+                    _Verified(balanced, stated, r.name, worst.at_hz, own, worst.condition, worst.value)
+                )
         return min(found, key=lambda each: each.margin)
 
 
@@ -181,6 +211,23 @@ def _with_descents(sampler: MonteCarloSampler, grid: MarginVector, deviates: Flo
     """Keep the worst among these units and those that lie downhill from them."""
     rows = np.argmin(grid.evaluate(sampler.sample_inputs(deviates))[0] / grid.scales, axis=1)
     return _worst_of(sampler, np.vstack([deviates, _descend(sampler, grid, deviates, rows)]))
+
+
+def _own_descents(sampler: MonteCarloSampler, grid: MarginVector, known: Floats) -> Floats:
+    """Return for each requirement the few worst units downhill from its worst corners and `known` units."""
+    centre = np.zeros((1, known.shape[1]))
+    margins, slopes = (found[0] for found in _linearize(sampler, grid, centre))
+    risk = margins - abs(slopes).sum(axis=1)
+    owned = [np.flatnonzero(grid.requirement == n) for n in range(len(sampler.model.weights))]
+    at_risk = np.concatenate([own[np.argsort(risk[own], kind="stable")[:_OWN_ROWS]] for own in owned])
+    starts = np.unique(np.vstack([known, np.where(slopes[at_risk] > 0, -1.0, 1.0)]), axis=0)
+    there = grid.evaluate(sampler.sample_inputs(starts))[0]
+    units, rows = [], []
+    for own in owned:
+        worst = np.argsort(there[:, own].min(axis=1), kind="stable")[:_OWN_STARTS]
+        units.append(starts[worst])
+        rows.append(own[there[worst][:, own].argmin(axis=1)])
+    return _descend(sampler, grid, np.vstack(units), np.concatenate(rows))
 
 
 def worst_for_rows(sampler: MonteCarloSampler, grid: MarginVector) -> tuple[Floats, Ints]:

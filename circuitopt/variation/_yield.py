@@ -13,6 +13,7 @@ from circuitopt.runtime._workers import Workers
 from circuitopt.spec._spec import Spec
 from circuitopt.variation._diagnostics import Failure, Influence, YieldDiagnostics
 from circuitopt.variation._monte_carlo import MonteCarloSampler, YieldEstimate, monte_carlo
+from circuitopt.variation._statistics import RequirementStatistics
 from circuitopt.variation._worst_case import WorstCase
 
 DEFAULT_SAMPLES = 10_000
@@ -38,6 +39,11 @@ class ProductionResult(CheckResult):
     seed: int
     stopped: str | None = None
     _diagnostics: YieldDiagnostics | None = field(default=None, repr=False)
+
+    @property
+    def statistics(self) -> tuple[RequirementStatistics, ...]:
+        """Each requirement's mean margin, sigma, Cpk, failures in ppm, and own worst case."""
+        return self._diagnostics.statistics if self._diagnostics else ()
 
     @property
     def failures(self) -> tuple[Failure, ...]:

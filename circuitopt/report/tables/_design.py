@@ -14,7 +14,7 @@ from circuitopt.design.minimizing._result import MinimizedResult
 from circuitopt.design.tolerancing._result import ToleranceResult
 from circuitopt.margins._check import CheckResult, RequirementMargin
 from circuitopt.margins._tightest import tightest
-from circuitopt.report.tables import _minimized
+from circuitopt.report.tables import _minimized, _statistics
 from circuitopt.report.tables._json import attributes
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
 from circuitopt.spec._frequencies import format_in_mask
@@ -35,7 +35,7 @@ def fields(result: CheckResult) -> dict[str, Any]:
     if isinstance(result, ProductionResult):
         found |= attributes(result, "yield_ seed stopped" if result.yield_ else "seed stopped")
     if isinstance(result, YieldResult):
-        found |= attributes(result, "failures influences worst_case")
+        found |= attributes(result, "statistics failures influences worst_case")
     if isinstance(result, DesignResult):
         found |= attributes(
             result, "values evaluations stages goal method history alternatives obstacles error"
@@ -55,7 +55,7 @@ def blocks(result: CheckResult) -> list[Block]:
     found = [stages(result), alternatives(result), requirements(result)]
     found += [*obstacles(result), trade_off(result), other_swaps(result)]
     if isinstance(result, YieldResult):
-        found += [failures(result), influences(result), worst_case(result)]
+        found += [*_statistics.blocks(result), failures(result), influences(result), worst_case(result)]
     elif isinstance(result, ToleranceResult) and result.wanted_yield is None:
         found.append(worst_case(result))
     estimate = getattr(result, "yield_", None)
@@ -266,8 +266,8 @@ def worst_case(result: CheckResult) -> Block:
     parts = [f"{name} {100 * deviation:+.3g}%" for name, deviation in found.deviations.items()]
     lines = ["  " + ", ".join(parts[n : n + _MOST_PARTS]) for n in range(0, len(parts), _MOST_PARTS)]
     own = next(each for each in result.requirements if each.name == found.requirement)
-    margin = signed(found.margin / own.weight, own.unit)
-    return [f"Worst case: margin {margin}, {where} (by {how}).", *lines, *unstable]
+    margin = f"margin {signed(found.margin / own.weight, own.unit)}" if found.has_value else "no value"
+    return [f"Worst case: {margin}, {where} (by {how}).", *lines, *unstable]
 
 
 def trade_off(result: CheckResult) -> Block:
