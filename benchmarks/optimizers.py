@@ -1,4 +1,4 @@
-"""The tables of docs/optimizers.md: every method beside the papers' figures and SciPy's own.
+"""The optimizers' tables in docs/performance.md: every method beside the papers' figures and SciPy's own.
 
     python benchmarks/optimizers.py [--seeds N] [--saving | --reliability | METHOD ...]
 
