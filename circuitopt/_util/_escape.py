@@ -18,3 +18,8 @@ def plotted(text: str) -> str:
 def cell(text: str) -> str:
     """Return the text in a form that a spreadsheet will not take for a formula."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def unescaped_cell(text: str) -> str:
+    """Return the text that `cell` was given."""
+    return text[1:] if text and cell(text[1:]) == text else text

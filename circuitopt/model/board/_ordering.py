@@ -11,7 +11,7 @@ from circuitopt.parts.stock._descriptions import tolerance_in
 
 # A voltage, a power or a ceramic dielectric.
 _RATING = re.compile(
-    r"(?<![0-9.,/])(?:1/)?[0-9]+(?:[.,V][0-9]+)? ?[km]?[VW]\b|\b(?:C0G|NP0|[XY][5-8][PRSV])\b"
+    r"(?:\b1/(?=[0-9]+ ?W))?[0-9]+(?:[.,][0-9]+)? ?[km]?[VW][0-9]?\b|\b(?:C0G|NP0|[XY][5-8][PRSV])\b"
 )
 _RATING_FIELD = re.compile(r"(?:rated )?(?:voltage|power)(?: rating)?|rating|dielectric", re.I)
 _NAMES_NO_PART = re.compile(r"|~|\$\{.*|(?:universal)?op.?amp.*|[DQ]|Q_.*|[NP](?:PN|NP|MOS|JFET)", re.I)
@@ -32,7 +32,7 @@ def drawn_ratings(label: PartLabel | None) -> str:
     if label is None:
         return ""
     fields = [text for name, text in label.fields.items() if _RATING_FIELD.fullmatch(name)]
-    words = re.sub(r"(?<![0-9])/|/(?![0-9]+ ?W)|_", " ", " ".join([label.text, *fields]))
+    words = " ".join([label.text, *fields]).replace("_", " ")
     return " ".join(dict.fromkeys(_RATING.findall(words)))
 
 

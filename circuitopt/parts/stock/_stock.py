@@ -10,6 +10,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from circuitopt._util._escape import unescaped_cell
 from circuitopt.errors import Origin, SpecError, warn
 from circuitopt.parts._distributions import Tolerance, parse_tolerance
 from circuitopt.parts._models import PartModel, read_model
@@ -133,10 +134,11 @@ class _RowReader:
     def _part(self, row: Row, found: PartValue) -> StockRow:
         """Add the row's other data to the value that was `found` in it."""
         q = self._number("q", "", row)
-        entry = CatalogueEntry.of({each.heading.text: each.cell(row) for each in self._catalogue_columns})
+        cells = {each.heading.text: unescaped_cell(each.cell(row)) for each in self._catalogue_columns}
+        entry = CatalogueEntry.of(cells)
         return StockRow(
             found.value,
-            self._text("part number", row),
+            unescaped_cell(self._text("part number", row)),
             self._tolerance(row, found),
             q,
             self._q_at(row) if q else None,

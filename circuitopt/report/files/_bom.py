@@ -75,6 +75,9 @@ def bom_table(result: CheckResult) -> TextTable:
     """Return the bill as a table, without empty columns, and with the sum of its prices."""
     lines = order_lines(result)
     rows = _rows(result, lines) + _totals(lines)
+    for row in rows:  # one column for both, so that the table fits a printed page
+        if number := row.pop("distributor number", ""):
+            row["distributor"] = f"{row['distributor']} {number}".strip()
     labels = _filled([name for name in (*_COLUMNS, *_EXTRA_COLUMNS) if name not in _NUMBER_COLUMNS], rows)
     header = [*labels, *_filled(_NUMBER_COLUMNS, rows)]
     texts = [[each if isinstance(each, str) else f"{each:f}" for each in row] for row in _cells(header, rows)]

@@ -95,15 +95,18 @@ def chosen_parameters(result: CheckResult) -> Iterator[ChosenParameter]:
 
 
 def warn_of_conflicts(result: CheckResult, lines: list[OrderLine]) -> None:
-    """Warn of a number that stands for two values, and of a part that does not fit its footprint."""
+    """Warn of a number that stands for two values, and of stock parts that disagree with their symbols."""
     values: dict[str, dict[str, str]] = defaultdict(dict)
-    misfits = []
+    misfits, replaced, nominal = [], [], result.circuit.values
     for article, references, _ in lines:
         if not article.is_named:
             for number in sorted(article.entry.numbers):
                 values[number].setdefault(article.value, f"{references[0]} ({article.value})")
         for name in references:
-            packages = (article.entry.package, drawn_entry(result.circuit, name).package)
+            symbol = drawn_entry(result.circuit, name, nominal.get(name))
+            if symbol.numbers and article.entry.numbers and symbol.numbers.isdisjoint(article.entry.numbers):
+                replaced.append(name)
+            packages = (article.entry.package, symbol.package)
             ordered, drawn = (_CHIP_SIZE.search(package) for package in packages)
             if ordered and drawn and ordered[0] != drawn[0]:
                 misfits.append(f"{name} ({ordered[0]} on {drawn[0]})")
@@ -111,6 +114,9 @@ def warn_of_conflicts(result: CheckResult, lines: list[OrderLine]) -> None:
         if len(parts) > 1:
             message = f"the part number {number} is given for different values: {listed(parts.values())}"
             warn(message, None, "Correct it before you order.")
+    if replaced:
+        message = f"the stock list's part is ordered in the place of the symbol's for {listed(replaced, 24)}"
+        warn(message, None, "The design was judged with it. To keep the symbol's, give that part no stock.")
     if misfits:
         message = f"these stock parts do not fit the board's footprints: {listed(misfits, 24)}"
         warn(message, None, "Change the footprints, or use a stock list of the board's size.")
@@ -148,7 +154,8 @@ def _article(result: CheckResult, parts: list[Part]) -> Article:
             inside = None  # one number is one chip, whichever of its units are used
         note = _note(result, first) or ("" if is_device else _subcircuit_note(result, first))
         return Article(first.model, entry, note=note, is_named=True, variant=inside)
-    if _is_tightened(result, first) and not (rule and rule.stock):
+    is_stocked = rule and any(row.entry.numbers & entry.numbers for row in rule.stock or ())
+    if not is_stocked and _is_tightened(result, first):
         entry = CatalogueEntry(package=entry.package)  # the symbol's numbers are of the looser part
     tolerances = [_tolerance(part) for part in parts]
     return Article(

@@ -44,7 +44,7 @@ def workbook_bytes(title: str, header: Sequence[str], rows: Rows, totals: Rows =
     table = [header, *rows, *totals]
     for column, contents in enumerate(zip(*table, strict=True), 1):
         kinds = {type(content) for content in contents[1:] if content != ""}
-        side = "right" if kinds == {Decimal} else "left"
+        side, indent = ("right", 0) if kinds == {Decimal} else ("left", 1)
         for row, content in enumerate(contents, 1):
             target = sheet.cell(row, column)
             if isinstance(content, Decimal):
@@ -54,7 +54,7 @@ def workbook_bytes(title: str, header: Sequence[str], rows: Rows, totals: Rows =
             elif content:
                 target.value = _NOT_IN_XML.sub("\ufffd", printable(content))
                 target.data_type, target.number_format = "s", "@"  # even if it starts with "="
-            target.alignment = Alignment(horizontal=side, vertical="top", wrap_text=True, indent=1)
+            target.alignment = Alignment(horizontal=side, vertical="top", wrap_text=True, indent=indent)
             target.font = Font(name="Calibri", size=11, bold=not 1 < row <= len(rows) + 1)
             if row == 1:
                 target.fill = PatternFill("solid", fgColor="DDE5EE")
