@@ -45,6 +45,7 @@ _FENCE = re.compile(
 )
 _FILE_TO_SAVE = re.compile(r"\b[Ss]ave\s[^`.]*?\bas\s+`([^`\s]+)`")
 _MARK = re.compile(r"<!-- not run: (.*?) -->")
+_FIRST_RUN = re.compile(r"^compiling .*\n", re.MULTILINE)  # said only while Numba's cache is cold
 _QUANTITY = re.compile(r"[-+]?[\w.,]*\d[\w.,+-]*(?: [fpnµmkMG]?(?:F|H|Hz|Ω|s|V|A)\b)?")
 
 
@@ -125,15 +126,15 @@ def run_command(line: str) -> tuple[int, str]:
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        encoding="utf-8",
+        encoding="utf-8-sig",
         errors="replace",
     )
     return run.returncode, run.stdout
 
 
-def wording(line: str) -> str:
-    """Return the line without its numbers and its alignment."""
-    return " ".join(_QUANTITY.sub("#", line).split())
+def words_of(*lines: str) -> set[str]:
+    """Return the words in these lines, without the numbers and their units."""
+    return set(re.findall(r"[^\W\d]+", _QUANTITY.sub("", " ".join(lines))))
 
 
 def excerpt(shown: list[str], printed: list[str]) -> list[str]:
@@ -141,7 +142,7 @@ def excerpt(shown: list[str], printed: list[str]) -> list[str]:
     if OMITTED not in shown:
         return printed
     pieces = [piece.splitlines() for piece in re.split(r"(?m)^\.\.\.\n", "\n".join(shown) + "\n")]
-    lines, position = pieces[0] and printed[: len(pieces[0])], len(pieces[0])
+    lines, position = printed[: len(pieces[0])], len(pieces[0])
     for piece in pieces[1:-1]:
         position = _best_start(piece, printed, position) + len(piece)
         lines = [*lines, OMITTED, *printed[position - len(piece) : position]]
@@ -153,7 +154,7 @@ def _best_start(piece: list[str], printed: list[str], first: int) -> int:
 
     def likeness(start: int) -> float:
         pairs = zip(piece, printed[start:], strict=False)
-        return sum(difflib.SequenceMatcher(None, a, b).ratio() + (wording(a) == wording(b)) for a, b in pairs)
+        return sum(difflib.SequenceMatcher(None, a, b).ratio() for a, b in pairs)
 
     return max(range(first, len(printed)), key=likeness, default=first)
 
@@ -162,7 +163,7 @@ class Reader:
     """A reader who works through one page in the current folder.
 
     Another processor rounds differently, which can lead a search to another design. So from a page's first
-    search on, only the wording of the shown output is compared, and not its numbers.
+    search on, the shown words must all be printed, but their order and the numbers may differ.
     """
 
     def __init__(self, module: types.ModuleType, refresh: bool) -> None:
@@ -184,7 +185,7 @@ class Reader:
             self._run_python(block)
         elif block.language in ("sh", "console"):
             return self._run_commands(block)
-        elif block.language in ("", "bash", "shell", "py", "pycon"):
+        elif block.language in ("", "bash", "shell", "py"):
             raise PageError("give the block a language: sh, console, python, or one such as text")
         return block.body
 
@@ -211,11 +212,12 @@ class Reader:
         shown = "\n".join(command.shown).rstrip().splitlines()
         if not shown:
             return command.shown
-        real = excerpt(shown, [line.rstrip() for line in output.rstrip().splitlines()])
+        printed = [line.rstrip() for line in _FIRST_RUN.sub("", output).rstrip().splitlines()]
+        real = excerpt(shown, printed)
         if self._refresh:
             return real + command.shown[len(shown) :]
-        compared = wording if self._has_searched else str.rstrip
-        if list(map(compared, shown)) != list(map(compared, real)):
+        agrees = words_of(*shown) <= words_of(*printed) if self._has_searched else shown == real
+        if not agrees:
             difference = "\n".join(difflib.unified_diff(shown, real, "shown", "printed", lineterm=""))
             hint = "If the new output is right, run `python scripts/run_manual.py --refresh PAGE`."
             raise PageError(f"`{command.line}` prints something else. {hint}\n{difference}")
@@ -271,6 +273,7 @@ def run_page(page: Path, refresh: bool = False) -> None:
             page.write_text("".join(pieces) + text[position:], "utf-8")
             for picture in map(Path, re.findall(r"!\[[^]]*\]\(([^)]+)\)", text)):
                 if Path(picture.name).exists():
+                    (page.parent / picture).parent.mkdir(exist_ok=True)
                     shutil.copyfile(picture.name, page.parent / picture)
 
 

@@ -10,6 +10,8 @@ from importlib import import_module
 import click
 import pytest
 from circuits import ROOT
+from make_reference import GENERATED_PAGES, MADE_BY_THE_PACKAGE, PUBLIC_ATTRIBUTES
+from run_manual import PAGES
 
 import circuitopt as co
 from circuitopt import optimizers
@@ -21,10 +23,6 @@ MODULES_WITH_EXAMPLES = [
     for path in sorted((ROOT / "circuitopt").rglob("*.py"))
     if b">>> " in path.read_bytes()
 ]
-# The other attributes of these classes serve the package, and are not promised to users.
-PUBLIC_ATTRIBUTES = {"Circuit": {"title", "dialect", "nodes", "values", "with_values"}, "Spec": set()}
-MADE_BY_THE_PACKAGE = {"Circuit", "Spec", "Problem", "Tuner"}  # so their constructors are not public
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("module", MODULES_WITH_EXAMPLES)
@@ -105,15 +103,28 @@ def test_a_docstring_that_a_dataclass_supplies_does_not_count():
     assert gaps("Box", "A box of some width.", ["width"]) == ["Box does not explain width"]
 
 
-def test_the_manual_lists_every_public_name():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in co.__all__ if f"`{name}" not in page] == []
+@pytest.mark.parametrize("file", GENERATED_PAGES)
+def test_the_reference_is_current(file):
+    is_current = (ROOT / "docs" / file).read_text("utf-8") == GENERATED_PAGES[file]()
+    assert is_current, f"docs/{file} is out of date. Run `python scripts/make_reference.py`, and commit it."
 
 
-def test_the_manual_lists_every_flag():
-    listed = set(re.findall(r"-[\w-]+", (ROOT / "docs/commands.md").read_text("utf-8")))
-    flags = [each for command in main.commands.values() for each in command.params]
-    assert [flag.opts for flag in flags if isinstance(flag, click.Option) and not listed & {*flag.opts}] == []
+def test_the_reference_has_every_public_name():
+    page = GENERATED_PAGES["reference-python.md"]()
+    assert [name for name in (*co.__all__, *optimizers.__all__) if f"\n### {name}\n" not in page] == []
+
+
+def test_the_reference_explains_every_flag():
+    sections = GENERATED_PAGES["reference-commands.md"]().split("\n## ")[1:]
+    for command, section in zip(main.commands.values(), sections, strict=True):
+        for flag in command.params:
+            if isinstance(flag, click.Option):
+                assert re.search(rf"`{flag.opts[-1]}\b[^|]*\| (?!Default)\S", section), flag.opts
+
+
+def test_the_index_leads_to_every_page():
+    linked = set(re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs/index.md").read_text("utf-8")))
+    assert {page.name for page in (ROOT / "docs").glob("*.md")} - linked == {"index.md"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
