@@ -41,6 +41,7 @@ class Stream(IntEnum):
     REPORT = 0
     SEARCH = 1
     CHOICE = 2  # picks among finished designs
+    RARE = 3  # estimates failure rates that are too small to count
 
 
 def random_stream(seed: int, stream: Stream, block: int = 0) -> np.random.Generator:

@@ -243,6 +243,19 @@ def worst_for_rows(sampler: MonteCarloSampler, grid: MarginVector) -> tuple[Floa
     return _descend(sampler, grid, corners[kept], rows[kept]), rows[kept]
 
 
+def suspect_corners(sampler: MonteCarloSampler, grid: MarginVector, most: int) -> Floats:
+    """Return the deviates of the distinct units that are worst for some entry of the margin vector.
+
+    Those for the entries most at risk come first, and are followed downhill.
+    """
+    centre = np.zeros((1, len(sampler.model.variation.random_variables)))
+    margins, slopes = (np.nan_to_num(found[0], posinf=1e30, neginf=-1e30) for found in _linearize(sampler, grid, centre))
+    rows = np.argsort(margins / (abs(slopes).sum(axis=1) + _TIE * grid.scales), kind="stable")
+    corners = np.vstack([worst_for_rows(sampler, grid)[0], -np.sign(slopes[rows])])
+    firsts = np.unique(corners, axis=0, return_index=True)[1]
+    return np.asarray(corners[np.sort(firsts)[:most]])
+
+
 def _descend(sampler: MonteCarloSampler, grid: MarginVector, deviates: Floats, rows: Ints) -> Floats:
     """Move each unit against the sign of its own margin's gradient, in ever shorter steps."""
     own = np.arange(len(rows)), rows
