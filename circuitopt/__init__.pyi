@@ -59,6 +59,8 @@ from .tuner._tuner import tune as tune
 from .variation._diagnostics import Failure as Failure
 from .variation._diagnostics import Influence as Influence
 from .variation._monte_carlo import YieldEstimate as YieldEstimate
+from .variation._rare import FailureRate as FailureRate
+from .variation._rare import RequirementRate as RequirementRate
 from .variation._statistics import RequirementStatistics as RequirementStatistics
 from .variation._worst_case import WorstCase as WorstCase
 from .variation._yield import YieldResult as YieldResult

@@ -61,10 +61,14 @@ def _run(function: Callable[..., co.CheckResult], job: Job, flags: dict[str, Any
 def conclude(job: CommandOutputs, result: co.CheckResult, min_yield: float | None = None) -> None:
     """Deliver a design, and exit with the status that says whether it is good enough."""
     job.deliver(result)
-    found = getattr(result, "yield_", None)
-    too_low = found and min_yield is not None and found.estimate < min_yield
+    too_low = False
+    if min_yield is not None:
+        from circuitopt.variation._yield import judged_yield
+
+        found = judged_yield(result)
+        too_low = found is not None and found < min_yield
     if too_low:
-        say(f"The yield is under --min-yield {100 * (min_yield or 0):g}%.", error=True)
+        say(f"The yield is under --min-yield {100 * (min_yield or 0):.12g}%.", error=True)
     if getattr(result, "stopped", None) == "interrupted":
         raise click.exceptions.Exit(INTERRUPTED)
     if too_low or not result.meets_spec or not getattr(result, "achieved", True):
@@ -125,6 +129,9 @@ def check(**flags: Any) -> None:
 @click.command("yield")
 @_input_flags
 @options.sampling
+@click.option(
+    "--rare", is_flag=True, help="Also estimate a failure rate that is too small to count, such as 1 ppm."
+)
 @_output_flags
 def yield_(**flags: Any) -> None:
     """The share of built units that will pass, and why the others fail."""

@@ -249,7 +249,9 @@ def suspect_corners(sampler: MonteCarloSampler, grid: MarginVector, most: int) -
     Those for the entries most at risk come first, and are followed downhill.
     """
     centre = np.zeros((1, len(sampler.model.variation.random_variables)))
-    margins, slopes = (np.nan_to_num(found[0], posinf=1e30, neginf=-1e30) for found in _linearize(sampler, grid, centre))
+    margins, slopes = (
+        np.nan_to_num(found[0], posinf=1e30, neginf=-1e30) for found in _linearize(sampler, grid, centre)
+    )
     rows = np.argsort(margins / (abs(slopes).sum(axis=1) + _TIE * grid.scales), kind="stable")
     corners = np.vstack([worst_for_rows(sampler, grid)[0], -np.sign(slopes[rows])])
     firsts = np.unique(corners, axis=0, return_index=True)[1]

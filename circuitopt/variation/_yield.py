@@ -13,6 +13,7 @@ from circuitopt.runtime._workers import Workers
 from circuitopt.spec._spec import Spec
 from circuitopt.variation._diagnostics import Failure, Influence, YieldDiagnostics
 from circuitopt.variation._monte_carlo import MonteCarloSampler, YieldEstimate, monte_carlo
+from circuitopt.variation._rare import FailureRate, failure_rate
 from circuitopt.variation._statistics import RequirementStatistics
 from circuitopt.variation._worst_case import WorstCase
 
@@ -71,6 +72,8 @@ class YieldResult(ProductionResult):
     ----------
     yield_ : YieldEstimate
         The yield with its confidence interval.
+    failure : FailureRate or None
+        The rate of failures, however rare, or None without `rare`.
     seed : int
         The seed of the random numbers.
     stopped : str or None
@@ -78,6 +81,7 @@ class YieldResult(ProductionResult):
     """
 
     yield_: YieldEstimate
+    failure: FailureRate | None = None
 
     @property
     def estimate(self) -> float:
@@ -105,6 +109,13 @@ def diagnostics_of(result: ProductionResult) -> YieldDiagnostics | None:
     return result._diagnostics
 
 
+def judged_yield(result: CheckResult) -> float | None:
+    """Return the yield that is held against a least yield: that of `rare` if there is one, else the count."""
+    if isinstance(result, YieldResult) and result.failure:
+        return 1 - result.failure.estimate
+    return result.yield_.estimate if isinstance(result, ProductionResult) and result.yield_ else None
+
+
 def check_count(name: str, count: int, most: int = _limits.SAMPLES) -> None:
     """Refuse an argument that is not a whole number from 1 to `most`."""
     if not 1 <= count <= most or count != int(count):
@@ -130,6 +141,7 @@ def estimate_yield(
     spec: Spec,
     *,
     samples: int = DEFAULT_SAMPLES,
+    rare: bool = False,
     seed: int = 0,
     engine: str | None = None,
     jobs: int | None = None,
@@ -147,6 +159,9 @@ def estimate_yield(
         The mask.
     samples : int, default 10,000
         How many units to build.
+    rare : bool, default False
+        Also estimate the failure rate by importance sampling, as the result's `failure`. That resolves rates
+        far under one in `samples`, down to one in 10¹². Its last stage draws at least `samples` units.
     seed : int, default 0
         The seed of the random numbers. The result depends on it, but not on `jobs` or `scheduler`.
     engine : {"nodal", "ladder", "symbolic"}, optional
@@ -189,8 +204,19 @@ def estimate_yield(
     with Workers(jobs, scheduler) as workers:
         tally = monte_carlo(sampler, int(samples), workers, control)
     diagnostics, is_whole = YieldDiagnostics(sampler, tally, workers, control), tally.samples == samples
+    failure = None
+    if rare:
+        failure = failure_rate(sampler, tally, seed, workers, control)
+        is_whole = is_whole and not control.stopped
     if progress or time_limit is not None:  # otherwise nothing is lost by waiting until it is asked for
         worst = diagnostics.find_worst_case(control)
         is_whole = is_whole and not worst.was_cut_short
     checked, stopped = check_fields(nominal), None if is_whole else control.stopped
-    return YieldResult(**checked, yield_=tally.estimate, seed=seed, stopped=stopped, _diagnostics=diagnostics)
+    return YieldResult(
+        **checked,
+        yield_=tally.estimate,
+        failure=failure,
+        seed=seed,
+        stopped=stopped,
+        _diagnostics=diagnostics,
+    )

@@ -16,6 +16,7 @@ from circuitopt.margins._check import CheckResult, RequirementMargin
 from circuitopt.margins._tightest import tightest
 from circuitopt.report.tables import _minimized, _statistics
 from circuitopt.report.tables._json import attributes
+from circuitopt.report.tables._rare import failure_rates, failure_summary
 from circuitopt.report.tables._text import Block, TextTable, percent, signed
 from circuitopt.spec._frequencies import format_in_mask
 from circuitopt.units import format_quantity
@@ -36,6 +37,8 @@ def fields(result: CheckResult) -> dict[str, Any]:
         found |= attributes(result, "yield_ seed stopped" if result.yield_ else "seed stopped")
     if isinstance(result, YieldResult):
         found |= attributes(result, "statistics failures influences worst_case")
+        if result.failure:
+            found |= attributes(result, "failure")
     if isinstance(result, DesignResult):
         found |= attributes(
             result, "values evaluations stages goal method history alternatives obstacles error"
@@ -54,12 +57,16 @@ def blocks(result: CheckResult) -> list[Block]:
     """Return all that the command prints, with the verdict last."""
     found = [stages(result), alternatives(result), requirements(result)]
     found += [*obstacles(result), trade_off(result), other_swaps(result)]
+    rare_line = ""
     if isinstance(result, YieldResult):
         found += [*_statistics.blocks(result), failures(result), influences(result), worst_case(result)]
+        if result.failure:
+            found.append(failure_rates(result.failure))
+            rare_line = failure_summary(result.failure)
     elif isinstance(result, ToleranceResult) and result.wanted_yield is None:
         found.append(worst_case(result))
     estimate = getattr(result, "yield_", None)
-    return [*found, [*remarks(result), verdict(result), yield_line(estimate), cost_line(result)]]
+    return [*found, [*remarks(result), verdict(result), yield_line(estimate), rare_line, cost_line(result)]]
 
 
 def remarks(result: CheckResult) -> list[str]:
