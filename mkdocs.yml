@@ -8,7 +8,7 @@ theme:
 extra_css: [site.css]
 
 markdown_extensions:
-  - codehilite: {noclasses: true, guess_lang: false, pygments_style: friendly}
+  - codehilite: {noclasses: true, guess_lang: false, pygments_style: xcode}
   - toc: {permalink: true, toc_depth: 3}
 
 validation:

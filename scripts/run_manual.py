@@ -32,7 +32,7 @@ from circuitopt.cli._main import main as circuitopt
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE_FOLDERS = ("netlists", "specs")
-# The marks that exempt a block, and what each command of such a block must contain.
+# The marks that exempt a block, and the commands that need them. No other command may be in such a block.
 EXEMPTIONS = {
     "installation": r"\bpip install\b|-m venv\b|/activate$|^jupyter lab\b|^mkdocs\b",
     "cluster": r"\bpip install\b|^dask\b|--scheduler\b",
@@ -201,6 +201,8 @@ class Reader:
     def _run_commands(self, block: Block) -> str:
         lines = []
         for command in commands_of(block):
+            if any(re.search(pattern, command.line) for pattern in EXEMPTIONS.values()):
+                raise PageError(f"`{command.line}` must not run in a test, so mark its block as not run")
             self._has_searched |= bool(SEARCH.search(command.line))
             status, output = run_command(command.line)
             if status != command.status:

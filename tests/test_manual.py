@@ -35,6 +35,7 @@ R2 out 0 1k
         ("```python\nx = 0\n```\n\n```python\n1 / x\n```", "(?s)line 16.*ZeroDivisionError"),
         ("<!-- not run: slow -->\n```sh\npip install .\n```", "only an sh block"),
         ("<!-- not run: installation -->\n```sh\ncircuitopt op divider.net\n```", "no installation command"),
+        ("```sh\necho pip install\n```", "mark its block"),
         ("```bash\nfalse\n```", "give the block a language"),
     ],
 )

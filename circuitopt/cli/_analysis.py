@@ -29,16 +29,20 @@ def _sweep_job(flags: dict[str, Any]) -> Job:
 @options.netlist
 @options.optional_mask
 @options.sweep
-@click.option("--step", is_flag=True, help="The step response, in the place of the sweep.")
+@click.option("--step", is_flag=True, help="Compute the step response in the place of the sweep.")
 @click.option("--until", metavar="TIME", help="Where the step response ends.  [default: once it has settled]")
 @options.json_and_plot
 @click.option(
     "--plot-kind",
     type=click.Choice(["auto", "bode", "delay", "smith"]),
-    help="What --plot draws.  [default: auto, the measures themselves]",
+    help="What --plot draws. auto is the measures, with a panel for each unit and a Bode plot for a complex "
+    "one. bode and delay are of the signals measured. smith is of the reflections measured, or else of all.  "
+    "[default: auto]",
 )
 @options.csv
-@options.file_option("--touchstone", help="Save all S-parameters, as .s2p or the like.")
+@options.file_option(
+    "--touchstone", help="Save all S-parameters, whatever is measured, as .s2p for two ports or as .ts."
+)
 @options.state
 @options.engine
 def analyze(plot: Path | None, plot_kind: str | None, touchstone: Path | None, **flags: Any) -> None:
@@ -83,7 +87,11 @@ def op(**flags: Any) -> None:
 @options.optional_mask
 @options.sweep
 @click.option(
-    "--part", "parts", multiple=True, metavar="NAME", help="Only these, such as C1 or 'L*'. Repeatable."
+    "--part",
+    "parts",
+    multiple=True,
+    metavar="NAME",
+    help="Show only these values, such as C1 or 'L*'. Repeatable.",
 )
 @options.json_and_plot
 @options.csv
@@ -107,15 +115,22 @@ def _names(given: tuple[str, ...]) -> list[str]:
     "--measure",
     multiple=True,
     metavar="EXPR",
-    help="A signal, such as v(out)/v(in), s21 or zin(1). Repeatable.",
+    help="A signal, or arithmetic on signals, such as v(out)/v(in), s21 or zin(1). db(x) and the like stand "
+    "for x. Repeatable.  [default: the first that analyze would take]",
 )
 @options.ports
 @click.option(
-    "--symbol", multiple=True, metavar="NAME", help="Keep only these symbolic: C1, 'L*'. Repeatable."
+    "--symbol",
+    multiple=True,
+    metavar="NAME",
+    help="Keep only these parts or parameters symbolic, such as C1 or 'L*'. Repeat it, or use commas.",
 )
-@click.option("--numeric", is_flag=True, help="Put in every value.")
+@click.option("--numeric", is_flag=True, help="Put in every value, so that no part stays symbolic.")
 @click.option(
-    "--sensitivity", multiple=True, metavar="NAME", help="Add d ln(signal) / d ln(NAME). Repeatable."
+    "--sensitivity",
+    multiple=True,
+    metavar="NAME",
+    help="Add d ln(signal) / d ln(NAME), and keep NAME symbolic. Repeatable.",
 )
 @click.option("--latex", is_flag=True, help="Print the formula as LaTeX and nothing else.")
 @click.option("--poles-only", is_flag=True, help="Leave out the formula, for a large circuit.")
