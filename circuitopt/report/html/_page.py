@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from markupsafe import Markup
 from matplotlib.figure import Figure
@@ -21,26 +21,32 @@ from circuitopt.errors import AnalysisError, CircuitOptError, CircuitOptWarning
 from circuitopt.margins._check import CheckResult, model_of
 from circuitopt.model._input_files import input_files
 from circuitopt.report.files._bom import bom_table, require_design
+from circuitopt.report.html._heading import Heading, banner
 from circuitopt.report.html._templates import render
 from circuitopt.report.plots import _match, _response, _step, _yield_causes
 from circuitopt.report.plots._figure import WIDTH, image_bytes, new_figure
-from circuitopt.report.plots._response_view import views
+from circuitopt.report.plots._response_view import ResponseView, views
 from circuitopt.report.plots._schematic import sheets
 from circuitopt.report.plots._step_view import step_views
 from circuitopt.report.plots._yield_causes import Chart
-from circuitopt.report.tables import _design, _operating_point, _synthesis
+from circuitopt.report.tables import _design, _operating_point, _statistics, _synthesis
 from circuitopt.report.tables._mask import mask_table, states_table
 from circuitopt.report.tables._provenance import Hashes, hashes_behind, provenance
-from circuitopt.report.tables._text import Block, TextTable, percent
+from circuitopt.report.tables._rare import failure_rates
+from circuitopt.report.tables._text import Block, TextTable
 from circuitopt.studies._operating_point import operating_point
 from circuitopt.synthesis._result import SynthesisResult
 from circuitopt.synthesis.matching._result import MatchResult
-from circuitopt.variation._monte_carlo import YieldEstimate
-from circuitopt.variation._yield import ProductionResult
+from circuitopt.variation._yield import ProductionResult, YieldResult, require_tolerances
 
 _MEASURES_IN_A_PICTURE = 3
 _SHEET_HEIGHT = 10.0  # inches of a figure that a printed page holds
 _SHORT = 20  # lines of a section that is not split between pages
+_CAPABILITY_LEAD = (
+    "A margin is a built unit's distance from the limit, positive when it is met. Cpk is the mean margin over"
+    " three sigma. ppm is how many units in a million miss the requirement, by a count. The worst margin is"
+    " the least that was found within the tolerances. All are simulated, not measured."
+)
 
 
 class Picture(NamedTuple):
@@ -51,12 +57,16 @@ class Picture(NamedTuple):
 
 
 class Section(NamedTuple):
-    """A titled part of the report: the sentence `lead`, then the pictures, then the blocks."""
+    """A titled part of the report: the sentence `lead`, then the pictures, then the blocks.
+
+    `layout` sets the tables "side-by-side", or the lines as boxes for "signatures".
+    """
 
     title: str
     blocks: Sequence[Block] = ()
     pictures: Sequence[Picture] = ()
     lead: str = ""
+    layout: Literal["plain", "side-by-side", "signatures"] = "plain"
 
     @property
     def lines(self) -> int:
@@ -69,7 +79,14 @@ class Section(NamedTuple):
         return not self.pictures and self.lines <= _SHORT
 
 
-def write_report(result: CheckResult, path: FilePath) -> None:
+def write_report(
+    result: CheckResult,
+    path: FilePath,
+    *,
+    min_yield: float | None = None,
+    title: str | None = None,
+    revision: str | None = None,
+) -> None:
     """Write a design's report as one HTML file that needs no other.
 
     Parameters
@@ -78,41 +95,55 @@ def write_report(result: CheckResult, path: FilePath) -> None:
         The result of `check`, `optimize`, `estimate_yield`, `center`, `tolerance` or `synthesize`.
     path : str or path
         The file to write. It must not be one of the design's inputs.
+    min_yield : float, optional
+        The yield that the design must reach, as a fraction. The banner states it, and fails under it.
+    title : str, optional
+        The report's title. The default is that of the netlist.
+    revision : str, optional
+        The design's revision, which is shown with the date on every printed page.
     """
     require_design(result)
     check_destination(path, REPORT, input_files(result.circuit, result.spec))
-    write_atomically(path, page_bytes(result, "none: called from Python", hashes_behind(result)))
+    if min_yield is not None:
+        require_tolerances(model_of(result))
+    heading = Heading(title, revision, min_yield)
+    write_atomically(path, page_bytes(result, "none: called from Python", hashes_behind(result), heading))
 
 
-def page_bytes(result: CheckResult, command: str, hashes: Hashes) -> bytes:
+def page_bytes(result: CheckResult, command: str, hashes: Hashes, heading: Heading | None = None) -> bytes:
     """Return the report's HTML. `command` and the inputs' `hashes` say how to repeat the run."""
     sections = [*_sections(result), Section("To repeat this", provenance(result, command, hashes))]
-    found = result.yield_ if isinstance(result, ProductionResult) else None
+    heading = heading or Heading()
     page = render(
         "page",
-        title=result.circuit.title.strip() or Path(result.circuit.file).name,
-        is_met=result.meets_spec and getattr(result, "achieved", True),
-        headlines=[_design.verdict(result), _design.yield_line(found), _design.cost_line(result)],
-        remarks=[_rejects(found), *_design.remarks(result)],
+        title=heading.title or result.circuit.title.strip() or Path(result.circuit.file).name,
+        edition=heading.edition,
+        banner=banner(result, heading.min_yield),
         sections=[section for section in sections if section.lines or section.pictures],
     )
     return page.encode()
 
 
-def _rejects(found: YieldEstimate | None) -> str:
-    """Say what share of built units will fail, lest the nominal verdict be read as that of production."""
-    if found is None or found.estimate == 1:
-        return ""
-    return f"The margin is for nominal values. Expect {percent(1 - found.estimate)} of built units to fail."
-
-
 def _sections(result: CheckResult) -> Iterator[Section]:
     """Yield the sections in order. The caller drops those that are empty."""
+    if isinstance(result, ProductionResult):
+        yield Section("Capability", _statistics.blocks(result), lead=_CAPABILITY_LEAD)
+    if isinstance(result, YieldResult) and result.failure:
+        lead = "These rates are estimated by a method that resolves far rarer failures than the count above."
+        yield Section(
+            "Rare failures",
+            [failure_rates(result.failure)],
+            lead=lead if result.failure.method != "counting" else "",
+        )
+    roles = [[f"{role} by (name, signature, date)"] for role in ("Prepared", "Checked", "Approved")]
+    yield Section("Sign-off", roles, layout="signatures")
+    shown = views(result)
     yield Section(
         "Response against the mask",
         [_design.requirements(result)],
-        list(_responses(result)),
-        "Red shading is forbidden. A margin is the distance to the limit, positive when it is met.",
+        list(_responses(shown)),
+        "Red shading is forbidden. The table has the nominal design's distance from each limit, positive when"
+        " it is met.",
     )
     if isinstance(result, MatchResult):
         yield _smith_charts(result)
@@ -122,7 +153,10 @@ def _sections(result: CheckResult) -> Iterator[Section]:
         lead="Each source steps by its AC amplitude at time 0. Nothing slews or clips.",
     )
     yield Section(
-        "Operating point", _bias_tables(result), lead="For the nominal design, as its netlist stands."
+        "Operating point",
+        _bias_tables(result),
+        lead="For the nominal design, as its netlist stands.",
+        layout="side-by-side",
     )
     if isinstance(result, SynthesisResult):
         yield Section("The design", [*_synthesis.description(result), [_synthesis.larger_line(result)]])
@@ -136,7 +170,7 @@ def _sections(result: CheckResult) -> Iterator[Section]:
         charts = _charts(_yield_causes.costs(result), 2, 2.4)
         yield Section("What the tolerances cost", [_design.trade_off(result)], charts)
     if isinstance(result, ProductionResult) and result.yield_:
-        yield from _production(result)
+        yield from _production(result, shown)
     yield _schematic(result)
     yield Section("Parts", [bom_table(result)])
     yield Section("The mask", [mask_table(result.spec)])
@@ -155,28 +189,28 @@ def _bias_tables(result: CheckResult) -> list[Block]:
             return [[f"Not found: {fault.message}."]]
 
 
-def _production(result: ProductionResult) -> Iterator[Section]:
+def _production(result: ProductionResult, shown: Sequence[ResponseView]) -> Iterator[Section]:
     """Yield the sections on the Monte Carlo run and the worst case."""
     yield Section(
         "Margins of built units",
         pictures=_charts(_yield_causes.histograms(result), 3, 1.7),
         lead="Units to the left of zero fail. The dashed line is the nominal design.",
     )
-    causes = _charts(_yield_causes.causes(result), 2, 2.4)
+    causes = _charts([*_yield_causes.causes(result), *_yield_causes.further_close_ups(shown)], 2, 2.4)
     yield Section("Failures by requirement", [_design.failures(result) or ["No sampled unit fails."]], causes)
-    yield Section(
-        "Parts to tighten first",
-        [_design.influences(result)],
-        _charts(_yield_causes.yield_curves(result), 3, 1.7),
-        "Yield against each part's deviation. A slope asks for another nominal value, an arch for a tighter"
-        " tolerance.",
+    lead = (
+        "Yield against each part's deviation, with 95% intervals. A slope asks for another nominal value, an"
+        " arch for a tighter tolerance."
     )
+    if _yield_causes.rests_on_few(result):
+        lead = "So few units fail, or so few pass, that this ranking is rough. More samples would settle it."
+    curves = _charts(_yield_causes.yield_curves(result), 3, 1.7)
+    yield Section("Parts to tighten first", [_design.influences(result)], curves, lead)
     yield Section("Worst case", [_design.worst_case(result)])
 
 
-def _responses(result: CheckResult) -> Iterator[Picture]:
+def _responses(shown: Sequence[ResponseView]) -> Iterator[Picture]:
     """Draw the responses against the mask, a few measures to a picture so that each fits a page."""
-    shown = views(result)
     for first in range(0, len(shown), _MEASURES_IN_A_PICTURE):
         some = shown[first : first + _MEASURES_IN_A_PICTURE]
         figure = new_figure(height=_response.height_for(some))

@@ -13,6 +13,11 @@ def render(template: str, **values: object) -> str:
     return _environment().get_template(f"{template}.html").render(values)
 
 
+def _css_text(text: str) -> str:
+    """Escape all but plain letters and digits, so that a user's text stays inside a string of CSS."""
+    return "".join(c if c.isascii() and c.isalnum() else f"\\{ord(c):x} " for c in printable(text))
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -22,5 +27,6 @@ def _environment() -> Environment:
         trim_blocks=True,
     )
     environment.filters["printable"] = printable
+    environment.filters["css_text"] = _css_text
     environment.tests["table"] = lambda block: isinstance(block, TextTable)
     return environment

@@ -1,6 +1,8 @@
 """The drawing of a design's responses against its mask. `_response_view` decides what each panel holds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,13 +37,17 @@ def draw_all(views: Sequence[ResponseView], figure: FigureBase) -> None:
     axes: list[Axes] = []
     for row, (view, near) in enumerate(zip(views, close_ups, strict=True)):
         axes.append(figure.add_subplot(grid[row, 0] if any(close_ups) else grid[row, :]))
-        draw(view, axes[-1], captioned_elsewhere=near.marks if near else ())
+        if near and near.failing:  # whose curves would hide the nominal one here, and a caption them there
+            draw(replace(view, failing=()), axes[-1])
+        else:
+            draw(view, axes[-1], captioned_elsewhere=near.marks if near else ())
         if near:
-            draw(near, figure.add_subplot(grid[row, 1]))
+            axes.append(figure.add_subplot(grid[row, 1]))
+            draw(near, axes[-1], captioned_elsewhere=near.marks if near.failing else ())
     entries: dict[str, Artist] = {}
     for ax in axes:
         entries |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    options: dict[str, Any] = {"ncols": 5, "frameon": False, "fontsize": TEXT_SIZE - 1}
+    options: dict[str, Any] = {"ncols": 6, "frameon": False, "fontsize": TEXT_SIZE - 1}
     labels = sorted(entries, key=lambda label: not isinstance(entries[label], Line2D))  # lines before bands
     figure.legend([entries[label] for label in labels], labels, loc="outside upper left", **options)
 
@@ -54,9 +60,22 @@ def draw(view: ResponseView, ax: Axes, captioned_elsewhere: Sequence[WorstMark] 
     freq_hz, (bottom, top) = view.response.freq_hz, heights(view)
     for row in range(len(view.states)):
         _draw_state(view, row, ax, bottom, top)
+    for number, curve in enumerate(view.failing):
+        look: dict[str, Any] = {"marker": "x", "markersize": 3, "linestyle": ""} if view.points_only else {}
+        label = "" if number else "failing units"
+        ax.plot(
+            freq_hz,
+            _bounded(curve.values, bottom, top),
+            color=RED,
+            linewidth=0.6,
+            alpha=0.8,
+            zorder=2.5,
+            label=label,
+            **look,
+        )
     if view.guide is not None:
         ax.axhline(view.guide, color=GREY, linewidth=0.9, zorder=1)
-    _style.frequency_axis(ax, freq_hz)
+    _style.frequency_axis(ax, freq_hz, view.logarithmic)
     if view.points_only or any(not r.band and r.span[0] == freq_hz[0] > 0 for r in view.requirements):
         _widen(ax)
     ax.set_ylim(bottom, top)
@@ -74,12 +93,14 @@ def draw(view: ResponseView, ax: Axes, captioned_elsewhere: Sequence[WorstMark] 
         _mark(ax, view, mark, is_captioned, "" if number else "worst points")
 
 
+def _bounded(heights: Floats, bottom: float, top: float) -> Floats:
+    """Bring heights that are far outside a panel nearer, since a line to infinity is not drawn at all."""
+    return np.clip(heights, bottom - 100 * (top - bottom), top + 100 * (top - bottom))
+
+
 def _draw_state(view: ResponseView, row: int, ax: Axes, bottom: float, top: float) -> None:
     """Draw the curves of one state: the nominal one, the one as given, and the spread of the samples."""
-
-    def bounded(heights: Floats) -> Floats:  # a line to infinity is not drawn at all
-        return np.clip(heights, bottom - 100 * (top - bottom), top + 100 * (top - bottom))
-
+    bounded = partial(_bounded, bottom=bottom, top=top)
     freq_hz, state, states = view.response.freq_hz, view.states[row], view.all_states
     dots: dict[str, Any] = {"marker": ".", "linestyle": ""} if view.points_only else {}
     look, label, fill = _style.curve(), "result" if view.before else "nominal", SKY

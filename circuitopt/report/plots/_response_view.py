@@ -1,6 +1,7 @@
 """The data and the range of each panel of a response plot. Both the figures and the tuner draw from it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from circuitopt.margins._curves import Trace, nominal_in_states
 from circuitopt.margins._tightest import tightest
 from circuitopt.report.plots._figure_marks import FigureMark, figure_marks
 from circuitopt.report.plots._mask import LimitLine, covered, limits
+from circuitopt.report.plots._style import LOGARITHMIC_FROM
+from circuitopt.report.tables._text import percent
 from circuitopt.requirements._requirement import Profile, Requirement
+from circuitopt.variation._diagnostics import FailingCurve
 from circuitopt.variation._yield import ProductionResult, diagnostics_of
 
 _BELOW_MASK_DB = 30  # the depth shown under the lowest limit, since a notch has no bottom
@@ -19,6 +23,8 @@ _CLOSE_UP_BELOW = 0.4  # a band that fills less of the whole plot than this gets
 _ZERO = Profile(np.zeros(1), np.zeros(1))
 _LOOP_GUIDES = {"dB": 0.0, "°": -180.0}  # the levels from which a loop's margins are counted
 _POINTS_ABOUT_FIGURE = 81
+_POINTS_BESIDE = 8  # on each side of a single frequency, in its close-up
+_LEAST_DEPTH_DB, _DEPTH_IN_MARGINS = 3.0, 3.0  # shown under an upper limit that units miss
 
 
 class PlotCurves(NamedTuple):
@@ -52,6 +58,8 @@ class ResponseView:
     `before` is the response of the design as given. `spread` is [4, state, frequency]: the least and the
     greatest of all samples, then of the inner 90 %. Only a close-up has a `title`. With `points_only`, no
     line joins the points. `guide` is a level to draw, and `reference` gives a relative measure a second axis.
+    `failing` has the curves of a few units that fail, and `miss_shares` the share of all units that miss each
+    requirement, by its name, if any do. In dB, the panel reaches at most `depth` under the lowest limit.
     """
 
     label: str
@@ -68,6 +76,10 @@ class ResponseView:
     guide: float | None = None
     reference: ReferenceLevel | None = None
     all_states: tuple[str, ...] = ()  # of the mask, so that each has the same colour in every panel
+    failing: tuple[FailingCurve, ...] = ()
+    miss_shares: Mapping[str, float] = field(default_factory=dict)
+    depth: float = _BELOW_MASK_DB
+    logarithmic: bool | None = None  # the axis of frequency; by default its span decides
 
     @property
     def requirements(self) -> list[Requirement]:
@@ -87,6 +99,7 @@ def views(result: CheckResult) -> list[ResponseView]:
     diagnostics = diagnostics_of(result) if isinstance(result, ProductionResult) else None
     envelopes = diagnostics.envelopes if diagnostics else ()
     spreads = [np.array([e.low, e.high, e.inner_low, e.inner_high]) for e in envelopes]
+    shares = {each.name: each.share for each in diagnostics.failures if each.share} if diagnostics else {}
     return [
         ResponseView(
             trace.subject.label,
@@ -101,6 +114,8 @@ def views(result: CheckResult) -> list[ResponseView]:
             guide=_LOOP_GUIDES[trace.subject.measure.unit] if trace.subject.loop else None,
             reference=_reference_level(result, trace),
             all_states=model_of(result).conditions.states,
+            failing=diagnostics.failing_curves[number] if diagnostics else (),
+            miss_shares=shares,
         )
         for number, trace in enumerate(traces_of(result))
     ]
@@ -135,7 +150,10 @@ def close_up(view: ResponseView, anyway: bool = False) -> ResponseView | None:
     """Return a view of the passband, of the distance from a target, or of a figure's window.
 
     The result is None if the whole plot shows these well enough, unless a close-up is wanted `anyway`.
+    If built units fail, it is the view of the requirement that most of them miss.
     """
+    if near := next(failure_close_ups(view), None):
+        return near[1]
     whole = np.ptp(heights(view))
     bands = (mark for mark in view.marks if np.ptp(mark.requirement.span))
     for mark in sorted(bands, key=lambda mark: (not _has_floor(mark.requirement), not mark.decides)):
@@ -152,6 +170,28 @@ def close_up(view: ResponseView, anyway: bool = False) -> ResponseView | None:
     return next(filter(None, (_zoomed_to_figure(view, mark) for mark in figures)), None)
 
 
+def failure_close_ups(view: ResponseView) -> Iterator[tuple[str, ResponseView]]:
+    """Yield the name and a close-up of each requirement that built units miss, the most missed first."""
+    marks: list[WorstMark | FigureMark] = [*view.marks, *view.figures]
+    missed = (mark for mark in marks if mark.found.name in view.miss_shares)
+    for mark in sorted(missed, key=lambda mark: -view.miss_shares[mark.found.name]):
+        name = mark.found.name
+        own = replace(view, failing=tuple(curve for curve in view.failing if curve.requirement == name))
+        near = _zoomed_to_figure(own, mark) if isinstance(mark, FigureMark) else _zoomed_to_limit(own, mark)
+        if near:
+            yield name, replace(near, title=f"{near.title}: {percent(view.miss_shares[name])} of units fail")
+
+
+def _zoomed_to_limit(view: ResponseView, mark: WorstMark) -> ResponseView:
+    """Cut a view down to one requirement, and to the heights at which units cross its limit."""
+    if _has_moving_target(mark.requirement):
+        return _distance_from_target(view, mark)
+    near = replace(_zoomed_to_band(view, mark.requirement), marks=(mark,), guide=None)
+    if _has_floor(mark.requirement):
+        return near
+    return replace(near, depth=min(view.depth, max(_LEAST_DEPTH_DB, _DEPTH_IN_MARGINS * mark.found.margin)))
+
+
 def _has_floor(requirement: Requirement) -> bool:
     """Tell whether a requirement holds the measure up, as in a passband."""
     return bool(requirement.minimum or requirement.target or requirement.ripple is not None)
@@ -163,17 +203,26 @@ def _has_moving_target(requirement: Requirement) -> bool:
 
 
 def _zoomed_to_band(view: ResponseView, requirement: Requirement) -> ResponseView:
-    """Cut a view down to one requirement's band, and 3 % beyond each end."""
+    """Cut a view down to one requirement's band and 3 % beyond each end, or to the points about its one."""
     (low, high), freq_hz = requirement.span, view.response.freq_hz
     kept = (freq_hz >= low - 0.03 * min(high - low, low)) & (freq_hz <= high + 0.03 * (high - low))
+    if low == high:
+        kept = abs(np.arange(len(freq_hz)) - np.searchsorted(freq_hz, low)) <= _POINTS_BESIDE
     return replace(
         view,
         title=requirement.name,
+        logarithmic=_keeps_log_axis(freq_hz, freq_hz[kept]),
         response=PlotCurves(freq_hz[kept], view.response.values[:, kept]),
         spread=None if view.spread is None else view.spread[..., kept],
+        failing=tuple(curve._replace(values=curve.values[kept]) for curve in view.failing),
         figures=(),
         marks=tuple(m for m in view.marks if low <= m.requirement.span[0] and m.requirement.span[1] <= high),
     )
+
+
+def _keeps_log_axis(whole: Floats, near: Floats) -> bool | None:
+    """Return True for a close-up of a decade or more from a logarithmic plot, and else leave it open."""
+    return True if whole[-1] > LOGARITHMIC_FROM * whole[0] > 0 and near[-1] >= 10 * near[0] else None
 
 
 def _zoomed_to_figure(view: ResponseView, mark: FigureMark) -> ResponseView | None:
@@ -197,6 +246,7 @@ def _zoomed_to_figure(view: ResponseView, mark: FigureMark) -> ResponseView | No
         response=PlotCurves(freq_hz, _resampled(view.response, freq_hz)[rows]),
         before=view.before and PlotCurves(view.before.freq_hz, view.before.values[rows]),
         spread=None if view.spread is None else _resampled(PlotCurves(whole, view.spread[:, rows]), freq_hz),
+        failing=tuple(each._replace(values=np.interp(freq_hz, whole, each.values)) for each in view.failing),
         marks=(),
         figures=(mark,),
         guide=None,
@@ -220,9 +270,11 @@ def _distance_from_target(view: ResponseView, mark: WorstMark) -> ResponseView:
     return replace(
         view,
         title=f"{requirement.name}, less its target",
+        logarithmic=_keeps_log_axis(view.response.freq_hz, freq_hz),
         response=PlotCurves(freq_hz, view.response.values[:, kept] - wanted),
         before=view.before and PlotCurves(freq_hz, _resampled(view.before, freq_hz) - wanted),
         spread=None if view.spread is None else view.spread[..., kept] - wanted,
+        failing=tuple(curve._replace(values=curve.values[kept] - wanted) for curve in view.failing),
         figures=(),
         guide=None,
         reference=None,
@@ -244,13 +296,14 @@ def heights(view: ResponseView) -> tuple[float, float]:
         levels.append(np.array(_extent(values)[1:]))
     low, high = _extent(*levels)
     curves = values if view.spread is None else np.concatenate([values, *view.spread])
+    curves = np.vstack([curves, *(each.values for each in view.failing)])
     if view.title:
         spanned = freq_hz[inside]
         least, most = _extent(curves[:, (freq_hz >= spanned.min()) & (freq_hz <= spanned.max())])
     else:
         least, most = _extent(curves, *view.before[1:] if view.before else ())
     if view.unit == "dB":
-        low, high = min(low, max(least, low - _BELOW_MASK_DB)), max(high, most)
+        low, high = min(low, max(least, low - view.depth)), max(high, most)
     else:
         low, high = _extent(np.array([low, high]), values[:, inside])
         low, high = min(low, max(least, 2 * low - high)), max(high, min(most, 2 * high - low))

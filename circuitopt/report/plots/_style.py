@@ -24,6 +24,7 @@ TEXT_SIZE = 9
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, INK, SKY, RED)
 _DASHES = ("-", (0, (5, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.2)))
 _MOST_DISTINCT = 5  # curves that get colours of their own
+_MOST_TICKS = 12  # on a linear axis of frequency
 LOGARITHMIC_FROM = 100  # ratio of an axis's ends
 _LOGARITHMIC_NOISE_FROM = 5
 
@@ -64,7 +65,7 @@ def style_axes(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
     if x:
         ax.set_xlabel(text(x), fontsize=TEXT_SIZE)
     if y:
-        ax.set_ylabel(text(y, 32), fontsize=TEXT_SIZE)
+        ax.set_ylabel(text(y, 22, 3), fontsize=TEXT_SIZE)
 
 
 def legend(ax: Axes, **options: Any) -> None:
@@ -99,7 +100,7 @@ class _FrequencyLocator(Locator):
         letters = 6 + max(1, math.log10(abs(high) / (high - low))) if high > low and high else 7
         room = max(2, int(5 * self.axis.get_tick_space() / letters))
         if self.axis.get_scale() != "log" or high < 5 * low:
-            return list(MaxNLocator(room, steps=[1, 2, 5, 10]).tick_values(low, high))
+            return list(MaxNLocator(min(room, _MOST_TICKS), steps=[1, 2, 5, 10]).tick_values(low, high))
         subs = (1, 2, 5) if 3.3 * math.log10(high / low) <= room else (1,)
         return list(LogLocator(subs=subs, numticks=room + 1).tick_values(low, high))
 

@@ -12,15 +12,19 @@ from matplotlib.ticker import MaxNLocator
 from circuitopt._util._arrays import Floats
 from circuitopt.design.tolerancing._result import ToleranceResult
 from circuitopt.margins._check import RequirementMargin, model_of
-from circuitopt.report.plots import _style
+from circuitopt.report.plots import _response, _style
+from circuitopt.report.plots._response_view import ResponseView, failure_close_ups
 from circuitopt.report.plots._style import BLUE, FORBIDDEN, GREY, INK, RED, SKY, TEXT_SIZE
 from circuitopt.report.tables._text import percent
 from circuitopt.variation._diagnostics import Influence
+from circuitopt.variation._monte_carlo import yield_estimate
 from circuitopt.variation._yield import ProductionResult, diagnostics_of
 
 Chart = Callable[[Axes], None]  # draws itself on the axes that it is given
 
 _MOST_BARS, _MOST_CURVES = 12, 6
+_MOST_CLOSE_UPS = 4
+_FEWEST_FAILURES = 20  # or passes, from which a curve of yield is more than chance
 _BINS = 40
 _TAIL = 0.002  # the share of units at each end that may not stretch a histogram
 
@@ -37,10 +41,21 @@ def causes(result: ProductionResult) -> list[Chart]:
     missed = {f.name: f.share for f in sorted(result.failures, key=lambda f: -f.share)}
     gains = {influence.name: influence.gain for influence in result.influences if influence.gain > 0}
     charts: list[Chart] = [partial(_bars, missed, "Units that miss each requirement", percent, RED)]
-    if gains:
+    if gains and not rests_on_few(result):
         title = "Yield gained were the part exact"
         charts.append(partial(_bars, gains, title, lambda gain: f"+{percent(gain)}", BLUE))
     return charts if any(missed.values()) else []
+
+
+def further_close_ups(views: Sequence[ResponseView]) -> list[Chart]:
+    """Return close-ups of the requirements that fail most, but for the one that is beside each response."""
+    others = [
+        (view.miss_shares[name], near) for view in views for name, near in list(failure_close_ups(view))[1:]
+    ]
+    others.sort(key=lambda each: -each[0])
+    return [
+        partial(_response.draw, near, captioned_elsewhere=near.marks) for _, near in others[:_MOST_CLOSE_UPS]
+    ]
 
 
 def costs(result: ToleranceResult) -> list[Chart]:
@@ -65,10 +80,32 @@ def histograms(result: ProductionResult, most: int = 12) -> list[Chart]:
 
 
 def yield_curves(result: ProductionResult) -> list[Chart]:
-    """Return a chart of yield against deviation for each of the parts that matter most, on one scale."""
+    """Return a chart of yield against deviation for each of the parts that matter most, on one scale.
+
+    There are none if they would rest on a few units.
+    """
     shown = [influence for influence in result.influences[:_MOST_CURVES] if influence.gain > 0]
-    every = np.array([influence.yields for influence in shown])
-    return [partial(_yield_curve, influence, np.nanmin(every), np.nanmax(every)) for influence in shown]
+    if not shown or rests_on_few(result):
+        return []
+    intervals = np.array([_intervals(influence) for influence in shown])
+    scale = np.nanmin(intervals), np.nanmax(intervals)
+    return [partial(_yield_curve, each, ends, *scale) for each, ends in zip(shown, intervals, strict=True)]
+
+
+def rests_on_few(result: ProductionResult) -> bool:
+    """Tell whether too few units fail, or too few pass, to show how the yield depends on each part."""
+    diagnostics = diagnostics_of(result)
+    return not diagnostics or diagnostics.fewer_outcomes < _FEWEST_FAILURES
+
+
+def _intervals(influence: Influence) -> Floats:
+    """Return the ends of the 95 % interval of each bin's yield, as [2, bin]. An empty bin has NaN."""
+    ends = np.full((2, len(influence.yields)), np.nan)
+    for n, (share, count) in enumerate(zip(influence.yields, influence.counts, strict=True)):
+        if count:
+            found = yield_estimate(round(share * count), count)
+            ends[:, n] = found.low, found.high
+    return ends
 
 
 def _bars(
@@ -111,8 +148,9 @@ def _histogram(found: RequirementMargin, margins: Floats, ax: Axes) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _yield_curve(influence: Influence, lowest: float, highest: float, ax: Axes) -> None:
-    """Draw the yield against one part's deviation."""
+def _yield_curve(influence: Influence, intervals: Floats, lowest: float, highest: float, ax: Axes) -> None:
+    """Draw the yield against one part's deviation, with the `intervals` as error bars."""
+    ax.vlines(influence.deviations, *intervals, color=GREY, linewidth=1)
     ax.plot(influence.deviations, influence.yields, marker="o", markersize=3.5, **_style.curve())
     room = 0.08 * (highest - lowest) or 0.01
     ax.set_ylim(lowest - room, highest + room)

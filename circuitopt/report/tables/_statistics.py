@@ -44,11 +44,11 @@ def _cpk(found: RequirementStatistics) -> str:
 
 
 def _ppm(rate: float, rounding: Callable[[float], float] = round) -> str:
-    """Spell parts per million with three significant digits, of which `rounding` rounds the last."""
+    """Spell parts per million in whole numbers, or to three digits if small. `rounding` rounds the last."""
     if not rate:
         return "0"
-    places = 2 - math.floor(math.log10(rate))
-    return f"{rounding(round(rate * 10**places, 6)) / 10**places:,.{max(places, 0)}f}"
+    places = max(0, 2 - math.floor(math.log10(rate)))
+    return f"{rounding(round(rate * 10**places, 6)) / 10**places:,.{places}f}"
 
 
 def _notes(result: ProductionResult, counted: int) -> list[str]:

@@ -76,7 +76,13 @@ def test_the_verdict_comes_first_and_the_means_to_repeat_it_last(awkward):
     page = page_bytes(awkward, "circuitopt yield a.net --seed 7", hashes_of([netlist])).decode()
     assert page.index("Meets the mask") < page.index("95% interval") < page.index("<h2>")
     assert re.findall("<h2>(.*)</h2>", page) == [
-        *("Response against the mask", "Margins of built units", "Failures by requirement"),
+        *(
+            "Capability",
+            "Sign-off",
+            "Response against the mask",
+            "Margins of built units",
+            "Failures by requirement",
+        ),
         *("Parts to tighten first", "Worst case", "Schematic", "Parts", "The mask", "To repeat this"),
     ]
     ending = re.sub("<[^>]*>", " ", page[page.index("To repeat this") :])
