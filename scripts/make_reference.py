@@ -105,7 +105,8 @@ def _flag(option: click.Option, context: click.Context) -> list[str]:
         value = ""
     elif isinstance(option.type, click.Choice):
         value = " NAME"
-        meaning = f"One of {', '.join(f'`{each}`' for each in option.type.choices)}. {meaning}"
+        choices = ", ".join(f"`{each}`" for each in option.type.choices)
+        meaning = re.sub(r" *(?=Default:)|$", f" One of {choices}. ", meaning, count=1)
     else:
         value = f" {option.make_metavar(context)}"
     if option.required:

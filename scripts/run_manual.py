@@ -174,19 +174,16 @@ class Reader:
         """Do what the block asks, and return its body, which a refresh gives the real output."""
         if mark := _MARK.search(block.lead):
             _check_exemption(block, mark[1])
-        elif names := _FILE_TO_SAVE.findall(block.lead):
-            if block.language in ("sh", "console") and not names[-1].endswith(".sh"):
-                return self._run_commands(block)  # the paragraph speaks of what the commands save
+            return block.body
+        if block.language in ("sh", "console"):
+            return self._run_commands(block)
+        if block.language in ("", "bash", "shell", "py"):
+            raise PageError("give the block a language: sh, console, python, or one such as text")
+        if names := _FILE_TO_SAVE.findall(block.lead):
             Path(names[-1]).parent.mkdir(parents=True, exist_ok=True)
             Path(names[-1]).write_text(block.body, "utf-8")
-            if block.language == "python":
-                self._run_python(block)
-        elif block.language == "python":
+        if block.language == "python":
             self._run_python(block)
-        elif block.language in ("sh", "console"):
-            return self._run_commands(block)
-        elif block.language in ("", "bash", "shell", "py"):
-            raise PageError("give the block a language: sh, console, python, or one such as text")
         return block.body
 
     def _run_python(self, block: Block) -> None:

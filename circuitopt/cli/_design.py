@@ -81,10 +81,11 @@ _search_flags = options.together(options.output, options.continuous)
 _minimize_flag = click.option(
     "--minimize",
     metavar="WHAT",
-    help="The least changes, values, price or EXPRESSION that reaches --min-yield (by default 99%).",
+    help="Seek the least changes, values, price or EXPRESSION among the designs that meet the mask and reach "
+    "--min-yield, which is then 99% by default.",
 )
 _yield_method_flag = click.option(
-    "--method", metavar="NAME", help="auto or gaussian-adaptation.  [default: auto]"
+    "--method", metavar="NAME", help="The optimizer: auto or gaussian-adaptation.  [default: auto]"
 )
 
 
@@ -92,19 +93,30 @@ _yield_method_flag = click.option(
 @_input_flags
 @_search_flags
 @click.option(
-    "--goal", type=click.Choice(["margin", "yield"]), help="[default: yield if a part has a tolerance]"
+    "--goal",
+    type=click.Choice(["margin", "yield"]),
+    help="What to maximize.  [default: yield if a part has a tolerance, or else margin]",
 )
 @_minimize_flag
-@click.option("--prove", is_flag=True, help="Go on until no values on offer can have a greater margin.")
 @click.option(
-    "--method", default="auto", metavar="NAME", help="One of `circuitopt methods`.  [default: auto]"
+    "--prove",
+    is_flag=True,
+    help="Go on until no values on offer can have a greater margin. Implies --goal margin.",
+)
+@click.option(
+    "--method",
+    default="auto",
+    metavar="NAME",
+    help="An optimizer from `circuitopt methods`.  [default: auto]",
 )
 @click.option(
     "--option", "settings", multiple=True, type=options.SETTING, help="An option of the method. Repeatable."
 )
-@click.option("--alternatives", type=options.COUNT, help="Show this many distinct designs.")
+@click.option("--alternatives", type=options.COUNT, help="Show this many distinct designs, each verified.")
 @click.option(
-    "--runs", type=options.COUNT, help="Independent searches, of which the best is taken.  [default: 1]"
+    "--runs",
+    type=options.COUNT,
+    help="Search this many times independently, and take the best.  [default: 1]",
 )
 @click.option("--budget", type=options.COUNT, help="Stop after evaluating this many designs.")
 @options.sampling

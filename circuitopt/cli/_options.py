@@ -77,15 +77,31 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 library = click.option(
-    "--library", multiple=True, type=FILE, metavar="PATH", help="A folder of symbols and models. Repeatable."
+    "--library",
+    multiple=True,
+    type=FILE,
+    metavar="PATH",
+    help="A folder in which to seek symbols, models and the mask's files. Repeatable.",
 )
 netlist = together(
     click.argument("net", type=FILE),
-    click.option("--dialect", metavar="NAME", help="ngspice, ltspice, pspice, xyce, kicad or qucs-s."),
+    click.option(
+        "--dialect",
+        metavar="NAME",
+        help="Read the netlist as ngspice, ltspice, pspice, xyce, kicad or qucs-s does.  [default: detected]",
+    ),
     library,
 )
-mask = click.option("--spec", type=FILE, required=True, metavar="MASK", help="The mask file.")
-optional_mask = file_option("--spec", metavar="MASK", help="A mask, for its ports and real parts.")
+mask = click.option(
+    "--spec",
+    type=FILE,
+    required=True,
+    metavar="MASK",
+    help="The mask: a YAML file of limits and of rules for the parts.",
+)
+optional_mask = file_option(
+    "--spec", metavar="MASK", help="A mask, whose ports, losses and models then apply."
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 json_and_plot = together(as_json, file_option("--plot", help="Save a plot as PNG, SVG or PDF."))
 report_and_bom = together(
@@ -97,26 +113,58 @@ report_and_bom = together(
         help="The parts list's columns; jlc is for JLC's assembly service.  [default: standard]",
     ),
 )
-output = file_option("-o", "--output", help="Where to write the result.")
-csv = file_option("--csv", help="Save the numbers as CSV.")
+output = file_option("-o", "--output", help="The file to write, in the place of the default.")
+csv = file_option("--csv", help="Save the numbers as CSV, with two columns for a complex measure.")
 engine = click.option(
-    "--engine", type=click.Choice(["nodal", "ladder", "symbolic"]), help="[default: the fastest that applies]"
+    "--engine",
+    type=click.Choice(["nodal", "ladder", "symbolic"]),
+    help="The solver.  [default: the fastest that applies]",
 )
 state = click.option(
     "--state", metavar="NAME", help="One of the mask's states.  [default: the netlist as it is]"
 )
-ports = click.option("--port", "ports", multiple=True, metavar="R", help="A port's resistor. Repeatable.")
+ports = click.option(
+    "--port",
+    "ports",
+    multiple=True,
+    metavar="R",
+    help="A port's terminating resistor, in the place of the mask's ports. Repeatable.",
+)
 sweep = together(
-    click.option("--measure", "measures", multiple=True, metavar="EXPR", help="Such as db(s21). Repeatable."),
-    click.option("--freq", multiple=True, type=_FREQUENCY, help="A frequency. Repeatable."),
-    click.option("--sweep", metavar="RANGE", help='Such as "dec 100 1k 1G".'),
+    click.option(
+        "--measure",
+        "measures",
+        multiple=True,
+        metavar="EXPR",
+        help="What to compute, such as db(s21). Repeatable.  [default: the mask's measures, the deck's "
+        ".print and .plot, v(out), or else db(s11) and db(s21)]",
+    ),
+    click.option(
+        "--freq",
+        multiple=True,
+        type=_FREQUENCY,
+        help="A single frequency, in the place of a sweep. Repeatable.",
+    ),
+    click.option(
+        "--sweep",
+        metavar="RANGE",
+        help="The frequencies, such as \"dec 100 1k 1G\".  [default: the deck's .ac, else the mask's span]",
+    ),
     ports,
 )
-continuous = click.option("--continuous", is_flag=True, help="Ignore series and stock.")
-seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="[default: 0]")
-time_limit = click.option("--time-limit", type=SECONDS, help="Stop and deliver the best so far.")
-samples = click.option("--samples", type=COUNT, help="Units for the reported yield.  [default: 10000]")
-jobs = click.option("--jobs", type=COUNT, help="Threads.  [default: all cores]")
+continuous = click.option(
+    "--continuous", is_flag=True, help="Allow any value in range, whatever the series, stock or step."
+)
+seed = click.option(
+    "--seed", type=click.IntRange(0), metavar="N", help="The seed of the random numbers.  [default: 0]"
+)
+time_limit = click.option(
+    "--time-limit", type=SECONDS, help="Stop after this many seconds, and deliver the best result so far."
+)
+samples = click.option(
+    "--samples", type=COUNT, help="The number of simulated units behind the reported yield.  [default: 10000]"
+)
+jobs = click.option("--jobs", type=COUNT, help="The number of threads.  [default: all cores]")
 sampling = together(
     samples,
     seed,

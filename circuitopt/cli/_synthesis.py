@@ -32,22 +32,30 @@ _OHMS = options.Parsed("OHMS", _resistance)
 @options.library
 @options.output
 @click.option(
-    "--family", metavar="NAME", help="butterworth, chebyshev, inverse-chebyshev, elliptic or bessel."
+    "--family",
+    metavar="NAME",
+    help="The response: butterworth, chebyshev, inverse-chebyshev, elliptic or bessel.",
 )
 @click.option(
     "--order",
     type=int,
     metavar="N",
-    help="Of the prototype, or a match's parts.  [default: the least]",
+    help="The order of the low-pass prototype, from 1 to 21; a band-pass or band-stop has twice the poles. "
+    "For a match, the number of parts.  [default: the least]",
 )
 @click.option(
     "--form",
     metavar="NAME",
-    help="ladder (or shunt-first, series-first, coupled), active (or sallen-key, mfb), or match.  "
+    help="The kind of circuit: ladder (or shunt-first, series-first, coupled), active (or sallen-key, mfb), "
+    "or match.  "
     "[default: the mask decides]",
 )
-@click.option("--source", type=_OHMS, help="For a first port named as a resistor.  [default: 50]")
-@click.option("--load", type=_OHMS, help="For a second port named as a resistor.  [default: 50]")
+@click.option(
+    "--source", type=_OHMS, help="The first port's resistance, if the mask gives none.  [default: 50]"
+)
+@click.option(
+    "--load", type=_OHMS, help="The second port's resistance, if the mask gives none.  [default: 50]"
+)
 @options.continuous
 @click.option(
     "--min-yield", type=options.FRACTION, help="Grow the circuit until it has this yield, such as 95%."
