@@ -7,7 +7,6 @@ from dataclasses import replace
 from circuitopt.circuit._board import PartLabel
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.parts.stock._catalogue import CatalogueEntry
-from circuitopt.parts.stock._descriptions import tolerance_in
 
 # A voltage, a power or a ceramic dielectric.
 _RATING = re.compile(
@@ -48,6 +47,8 @@ def drawn_entry(
     entry = CatalogueEntry.of(label.fields)
     if value is None:
         return entry
+    from circuitopt.parts.stock._descriptions import tolerance_in  # slow to import, and only for schematics
+
     is_stale = label.value is None or not math.isclose(value, label.value, rel_tol=1e-9)
     if value and tolerance and (stated := tolerance_in(circuit.board.tolerances.get(name.lower(), ""))):
         is_stale |= (tolerance[1] - tolerance[0]) * abs(value) < 0.999 * stated.width(value)
