@@ -106,8 +106,9 @@ def test_the_list_for_jlc_and_what_it_lacks():
 
 
 def test_a_line_for_jlc_has_at_most_200_designators():
-    rows = lines(checked("\n".join(f"R{n} in out 1k" for n in range(201))), "jlc")[1:]
+    rows = lines(checked("\n".join(f"R{n} in out 1k" for n in range(201, 0, -1))), "jlc")[1:]
     assert [len(row[1].split(",")) for row in rows] == [200, 1]
+    assert rows[1][1] == "R201"
 
 
 def test_the_workbook_keeps_text_and_numbers_apart_and_holds_no_date():

@@ -19,6 +19,8 @@ def jlc_rows(lines: list[OrderLine]) -> list[list[str]]:
     designators: dict[tuple[str, str, str], list[str]] = defaultdict(list)
     for article, references, _ in lines:
         designators[_comment(article), article.entry.package, _lcsc_number(article)] += references
+    for names in designators.values():
+        names.sort(key=lambda name: (name.rstrip("0123456789"), len(name), name))  # C2 before C10
     return [
         [comment, ",".join(names[start : start + _MOST_DESIGNATORS]), package, number]
         for (comment, package, number), names in designators.items()

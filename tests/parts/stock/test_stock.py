@@ -67,8 +67,9 @@ def test_a_resaved_file_gives_the_same_rows(read, name, encoding):
     ],
 )
 def test_distributors_columns(read, text):
+    seller = {"distributor": "Digi-Key", "order_code": "9-ND"} if text.startswith("DK") else {}
     assert read(text, "cp1252") == (
-        StockRow(1.5e-6, "AX-1", FIVE_PERCENT, 45, 250e6, 1.2e9, 0.12, 0.1, unit="H"),
+        StockRow(1.5e-6, "AX-1", FIVE_PERCENT, 45, 250e6, 1.2e9, 0.12, 0.1, unit="H", **seller),
     )
 
 
