@@ -1,4 +1,4 @@
-"""Translate mouse gestures into values of parts and fields of requirements.
+"""Translate mouse gestures and typed text into values of parts and fields of requirements.
 
 Fields are the keys and texts of a requirement as a mask file has them, such as {"min": "-1 dB"}.
 """
@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuitopt._util._arrays import Floats
+from circuitopt.circuit._circuit import Circuit
 from circuitopt.errors import CircuitOptError
 from circuitopt.model._design_space import Variable
 from circuitopt.requirements._requirement import Requirement, ShareOfTarget
 from circuitopt.spec.read._levels import WRITTEN_LEVEL
 from circuitopt.tuner._mask import as_list
-from circuitopt.units import format_quantity, parse_quantity, scan
+from circuitopt.units import PLAIN_NUMBER, format_quantity, parse_quantity, plain_text, scan
 
 # The positions of a slider whose part has no series or stock.
 _CONTINUOUS_STOPS = 2000
@@ -41,6 +42,22 @@ def stops(variable: Variable) -> Floats:
     digits = max(4, math.ceil(math.log10(_CONTINUOUS_STOPS * high / (high - low)))) if high > low else 17
     values = [float(f"{value:.{digits}g}") for value in np.geomspace(low, high, _CONTINUOUS_STOPS)]
     return np.unique(np.clip(values, low, high))
+
+
+def shown_value(circuit: Circuit, name: str) -> str:
+    """Return the text in a part's box, such as "47 pF"."""
+    return format_quantity(circuit.values[name], circuit.quantity(name).unit, 5)
+
+
+def typed_value(text: str, shown: str) -> str:
+    """Complete what was typed over the text `shown`: a bare number keeps its prefix and unit.
+
+    So 47 over 82 pF is 47 pF. Anything with a prefix, a unit or an exponent of its own stands as it is.
+    """
+    text, number = plain_text(text).strip(), PLAIN_NUMBER.match(shown)
+    if number and PLAIN_NUMBER.fullmatch(text) and "e" not in text.lower():
+        return text + shown[number.end() :]
+    return text
 
 
 def shifted(

@@ -2,7 +2,8 @@
 
 The browser sends messages of the form {"do": "slide", "with": [...]}, each of which calls the method
 `_on_slide` and so on. After each change the panel gets a whole new scene. Messages with the same `gesture`
-belong to one drag, and make one step for undo.
+belong to one drag, and make one step for undo. When the user pauses, the browser asks for what is slow to
+compute: the built units and the schematic.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import base64
 import math
 import threading
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -22,17 +24,20 @@ from circuitopt.margins._check import CheckResult
 from circuitopt.margins._tightest import balanced_margin
 from circuitopt.report.plots._figure import image_bytes
 from circuitopt.report.plots._schematic import schematic
-from circuitopt.report.tables._design import margin_words, verdict
+from circuitopt.report.tables._design import margin_words, verdict, yield_line
 from circuitopt.runtime._run_control import Progress
 from circuitopt.spec._spec import Spec
 from circuitopt.tuner._arms import FORMS
+from circuitopt.tuner._display import Display, Zoom
 from circuitopt.tuner._files import WouldReplace
-from circuitopt.tuner._gestures import ScreenValue, drawn, shifted, stretched
+from circuitopt.tuner._gestures import ScreenValue, drawn, shifted, shown_value, stretched, typed_value
 from circuitopt.tuner._mask import requirement_fields, with_requirement
 from circuitopt.tuner._scene import scene, slider_stops
 from circuitopt.tuner._session import TuningSession
+from circuitopt.variation._yield import YieldResult
 
 _Point = list[list[float]]  # a frequency and a level, each with the worth of a pixel
+_NARROWEST_ZOOM = 1e-9  # as a share of the values on the axis
 
 
 def tune(circuit: Circuit, spec: Spec) -> Tuner:
@@ -56,7 +61,7 @@ def tune(circuit: Circuit, spec: Spec) -> Tuner:
 class Tuner(TuningSession):
     """A design being tuned by hand in a notebook. Get one from `tune`.
 
-    Whatever the panel does, a method does too, and the panel follows.
+    Whatever the panel does to the design, a method does too, and the panel follows.
 
     Parameters
     ----------
@@ -81,6 +86,9 @@ class Tuner(TuningSession):
         except ImportError:
             raise missing_extra("the tuner", "notebook") from None
         super().__init__(circuit, spec)
+        self._display = Display()
+        # The panel's messages can arrive while a cell runs, and a slow scene must not replace a newer one.
+        self._scene_lock = threading.RLock()
         self._gesture: object = None  # the drag that made the last step, if one did
         self._margins: list[tuple[int, float]] = []  # of the last search: evaluations and margin
         self._stop = threading.Event()
@@ -129,9 +137,14 @@ class Tuner(TuningSession):
 
     def _changed(self) -> None:
         self._gesture = None
-        with self._panel.hold_sync():
-            self._panel.scene = scene(self._state) | {"undo": bool(self._past), "redo": bool(self._future)}
+        with self._scene_lock, self._panel.hold_sync():
+            self._show_scene()
             self._panel.search, self._panel.message = {}, {}
+
+    def _show_scene(self, with_units: bool = False) -> None:
+        with self._scene_lock:
+            history = {"undo": bool(self._past), "redo": bool(self._future)}
+            self._panel.scene = scene(self._state, self._display, with_units) | history
 
     def _progressed(self, state: Progress, design: CheckResult | None) -> None:
         if self._stop.is_set():
@@ -139,7 +152,7 @@ class Tuner(TuningSession):
             raise KeyboardInterrupt
         if design:
             self._margins.append((state.evaluations, balanced_margin(design)))
-            self._panel.scene = scene(replace(self._state, checked=design), with_yield=False)
+            self._panel.scene = scene(replace(self._state, checked=design), self._display)
         self._show_search(state.stage, state.evaluations, running=True)
 
     def _show_search(self, stage: str, evaluations: int, running: bool) -> None:
@@ -203,7 +216,7 @@ class Tuner(TuningSession):
         self._drag(gesture, lambda spec: with_requirement(spec, None, fields))
 
     def _on_type_value(self, name: str, text: str) -> None:
-        self.set_values({name: text})
+        self.set_values({name: typed_value(text, shown_value(self.circuit, name))})
 
     def _on_type_limit(self, name: str, key: str, text: str) -> None:
         """Set a field to typed text. Only a comma and a space part a list, so that 1,5 is not two numbers."""
@@ -236,8 +249,45 @@ class Tuner(TuningSession):
 
     def _on_save(self, netlist: str, mask: str, overwrite: bool) -> None:
         names = [netlist.strip(), mask.strip()]
-        checked = self.save(*names, overwrite=overwrite)
-        self._panel.message = {"words": f"Saved {' and '.join(filter(None, names))}. {verdict(checked)}"}
+        with warnings.catch_warnings(record=True) as caught:  # outside a cell, no one would see them
+            checked = self.save(*names, overwrite=overwrite)
+        saved = f"Saved {' and '.join(filter(None, names))}. {verdict(checked)}"
+        self._panel.message = {"words": " ".join([saved, *(str(each.message) for each in caught)])}
+
+    def _on_report(self, name: str, overwrite: bool) -> None:
+        result = self.write_report(name.strip(), overwrite=overwrite)
+        share = yield_line(result.yield_) if isinstance(result, YieldResult) else ""
+        self._panel.message = {"words": f"Wrote {name.strip()}. {verdict(result)} {share}"}
+
+    def _change_display(self, **choices: Any) -> None:
+        self._require_idle()
+        self._display = replace(self._display, **choices)
+        self._show_scene()
+
+    def _on_choose_state(self, state: str) -> None:
+        self._change_display(state=state)
+
+    def _on_show_band(self, shown: bool) -> None:
+        self._change_display(shows_band=shown)
+
+    def _on_zoom(self, plot: str, x: list[float], y: list[float] | None) -> None:
+        """Zoom a plot to the two ends of each axis, which come in any order."""
+        ranges = [(min(ends), max(ends)) for ends in (x, y) if ends]
+        if any(math.isclose(low, high, rel_tol=_NARROWEST_ZOOM) for low, high in ranges):
+            raise CircuitOptError("the plot cannot be zoomed any further", hint="Press Zoom out.")
+        self._change_display(zooms=(*self._display.zooms, Zoom(plot, ranges[0], ranges[1] if y else None)))
+
+    def _on_zoom_out(self, plot: str | None) -> None:
+        """Show the whole of a plot again; or with None, take back the last zoom."""
+        zooms = self._display.zooms
+        if plot is None:
+            self._change_display(zooms=zooms[:-1])
+        else:
+            self._change_display(zooms=tuple(zoom for zoom in zooms if zoom.plot != plot))
+
+    def _on_built_units(self) -> None:
+        if not self._is_optimizing:
+            self._show_scene(with_units=True)
 
     def _on_schematic(self) -> None:
         try:
@@ -247,7 +297,9 @@ class Tuner(TuningSession):
             self._panel.schematic = {"words": f"No schematic: {fault.message}."}
 
 
-def _file_names(circuit: Circuit, spec: Spec) -> list[str]:
-    """Suggest names for saving the netlist and the mask, in the notebook's folder."""
-    stems = ("design" if file.startswith("<") else Path(file).stem for file in (circuit.file, spec.file))
-    return [f"{stem}.tuned.{ending}" for stem, ending in zip(stems, ("net", "yaml"), strict=True)]
+def _file_names(circuit: Circuit, spec: Spec) -> dict[str, str]:
+    """Suggest names for the netlist, the mask and the report, in the notebook's folder."""
+    design, mask = (
+        "design" if file.startswith("<") else Path(file).stem for file in (circuit.file, spec.file)
+    )
+    return {"netlist": f"{design}.tuned.net", "mask": f"{mask}.tuned.yaml", "report": f"{design}.tuned.html"}

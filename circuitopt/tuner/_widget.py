@@ -14,7 +14,8 @@ def _text(*names: str) -> str:
 class Panel(anywidget.AnyWidget):
     """The widget. Each of its traits is plain data that is sent to the browser whenever it is set."""
 
-    _esm = _text("tuner_dom.js", "tuner_plot.js", "tuner.js")  # a widget takes a single module
+    # A widget takes a single module.
+    _esm = _text("tuner_dom.js", "tuner_readout.js", "tuner_plot.js", "tuner_controls.js", "tuner.js")
     _css = _text("tuner.css")
 
     options: Any = traitlets.Dict().tag(sync=True)

@@ -1,4 +1,4 @@
-"""The tuner's panel: its messages, and its script in a browser with the notebook's part played here."""
+"""The tuner's panel: its messages, and the controls that edit a design."""
 
 import json
 import subprocess
@@ -6,46 +6,9 @@ import sys
 
 import pytest
 from circuits import EXAMPLES, example
+from panels import AWKWARD, drag, opened, tell
 
 import circuitopt as co
-
-AWKWARD = "<img src=x onerror=alert(1)> $x^$ &amp;"
-TRAITS = ("options", "scene", "search", "message", "schematic")
-HOST = """async ([source, state]) => {
-  const handlers = {};
-  const model = {
-    get: key => state[key],
-    on: (event, handler) => handlers[event] = handler,
-    send: async message => {
-      window.pending = true;
-      const now = await window.kernel(message);
-      window.pending = false;
-      for (const key in now) if (JSON.stringify(now[key]) !== JSON.stringify(state[key])) {
-        state[key] = now[key];
-        handlers[`change:${key}`]();
-      }
-      handlers["msg:custom"]({answers: message.id});
-    },
-  };
-  const module = await import(URL.createObjectURL(new Blob([source], {type: "text/javascript"})));
-  module.default.render({model, el: document.body});
-}"""
-
-
-def tell(tuner, action, *given):
-    tuner._receive({"do": action, "with": given})
-    return {key: getattr(tuner._panel, key) for key in TRAITS}
-
-
-def opened(browser, tuner):
-    """Return a page with the panel, and the list that collects its errors and requests."""
-    page, faults = browser.new_page(), []
-    page.on("pageerror", lambda fault: faults.append(fault))
-    page.on("request", lambda request: request.url.startswith(("blob:", "data:")) or faults.append(request))
-    page.expose_function("kernel", lambda message: tell(tuner, message["do"], *message["with"]))
-    page.add_style_tag(content=tuner._panel._css)
-    page.evaluate(HOST, [tuner._panel._esm, {key: getattr(tuner._panel, key) for key in TRAITS}])
-    return page, faults
 
 
 def test_without_the_extra_the_tuner_says_what_to_install():
@@ -99,23 +62,16 @@ def test_the_mouse_and_the_keys_edit_the_design(browser, tmp_path, monkeypatch):
         box = page.get_by_label(label).element_handle()
         page.wait_for_function("([box, text]) => box.value === text", arg=[box, text], timeout=20_000)
 
-    def drag(target, across, down):
-        box = page.locator(target).first.bounding_box()
-        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-        page.mouse.move(x, y)
-        page.mouse.down()
-        page.mouse.move(x + across, y + down, steps=4)
-        page.mouse.up()
-
     page.get_by_label("C1", exact=True).press("ArrowRight")
     shown("value of C1", "120 pF")
     axis = tuner._panel.scene["rows"][0][0]["y"]
-    pixel = (axis["high"] - axis["low"]) / 163
     page.get_by_label("mouse").select_option("min")
-    drag(".plot", -100, 0)
+    drag(page, ".plot", -100, 0)
     page.get_by_label("mouse").select_option("move")
     page.wait_for_function("() => !window.pending")
-    drag(".grip", 0, 20)
+    now = tuner._panel.scene["rows"][0][0]["y"]
+    pixel = (now["high"] - now["low"]) / page.locator(".frame").first.evaluate("at => at.getBBox().height")
+    drag(page, ".grip", 0, 20)
     page.get_by_role("button", name="Save").click()
     page.get_by_text("Saved design.tuned.net and design.tuned.yaml").wait_for()
 
@@ -176,6 +132,7 @@ def test_figures_and_states_are_shown_and_edited(browser):
     page, faults = opened(browser, tuner)
     assert page.locator(".plot").first.locator(".figure:not(.missed)").count() == 1
     assert page.locator(".plot").last.locator(".title").text_content().startswith("step of v(out)")
+    page.get_by_role("button", name="Requirements").click()
     page.get_by_label("target of corner").fill("2 kHz")
     page.get_by_label("target of corner").press("Enter")
     page.locator(".figure.missed").first.wait_for()

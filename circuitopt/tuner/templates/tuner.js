@@ -1,157 +1,139 @@
 // The tuner's panel. It shows the scene that Python sends, and sends back what the user does.
-// A function that builds a control returns [element, update], where update(data) shows new data in it.
-// `controller` sends messages to Python, and knows the mouse tool and whether a drag is under way.
 
-const SCHEMATIC_DELAY = 400; // ms of quiet before the slow drawing is asked for
+const PAUSE = 300; // ms of quiet before the built units and the schematic are asked for
+const MOST_WITH_CLOSE_UPS = 4; // plots, close-ups included, that are shown together
+const FEW_PARTS = 10; // which leave room to start with the table of requirements open
 
-// The row of one part: its slider, a box for its value, and its lock.
-function slider({ name }, number, controller) {
-  let gesture;
-  const range = html("input", {
-    type: "range",
-    min: 0,
-    "aria-label": name,
-    onpointerdown: () => {
-      gesture = unique();
-      controller.hold();
-    },
-    onkeydown: () => (gesture = unique()),
-    oninput: () => controller.move("slide", gesture ?? unique(), number, Number(range.value)),
-  });
-  const [box, show] = typed(`value of ${name}`, (text) => controller.send("type_value", name, text));
-  const lock = html("input", { type: "checkbox", "aria-label": `lock ${name}`, onchange: () => controller.send("lock", name, lock.checked) });
-  const row = html("div", { class: "part" }, html("span", { title: name }, name), range, box, html("label", {}, lock, "lock"));
-  const update = (part) => {
-    range.max = part.last;
-    if (!controller.holding()) [range.value, lock.checked] = [part.position, part.locked];
-    show(part.value);
-    box.classList.toggle("missed", !part.offered);
-    box.title = part.offered ? "" : "Not a value that the mask offers";
-  };
-  return [row, update];
-}
-
-// The table row of one requirement, with a box for each of its limits.
-function requirementRow(first, { send }) {
-  let name;
-  const boxes = Object.keys(first.words).map((key) => [key, ...typed(`${key} of ${first.name}`, (text) => send("type_limit", name, key, text))]);
-  const [label, margin, at] = [html("td"), html("td", { class: "number" }), html("td", { class: "number" })];
-  const words = html("td", {}, ...boxes.map(([key, box]) => html("label", { class: key }, key, box)));
-  const remove = button("×", () => send("remove_requirement", name), { title: `Remove ${first.name}` });
-  const update = (now) => {
-    label.textContent = name = now.name;
-    [margin.textContent, at.textContent] = [now.margin, now.at];
-    margin.classList.toggle("missed", !now.met);
-    for (const [key, , show] of boxes) show(now.words[key]);
-  };
-  return [html("tr", {}, label, html("td", {}, first.measure), words, margin, at, html("td", {}, remove)), update];
-}
-
-// The plots of one measure, side by side.
-function plotRow(panels, controller) {
-  const plots = panels.map(() => plot(controller));
-  const row = html("div", { class: "row" }, ...plots.map(([root]) => root));
-  return [row, (now) => now.forEach((panel, n) => plots[n][1](panel))];
-}
-
-// The list of a ladder's arms, with the controls that add and remove one.
-function ladder(forms, { send }) {
-  const chips = html("span", { class: "line" }), before = html("select", { "aria-label": "where" });
-  const place = html("select", { "aria-label": "series or shunt" }, option("shunt"), option("series"));
-  const form = html("select", { "aria-label": "parts of the arm" }, ...forms.map((each) => option(each)));
-  const add = button("Add arm", () => send("add_arm", place.value, form.value, before.value || null));
-  const root = html("div", { class: "line" }, chips, html("span", { class: "line" }, place, form, before, add));
-  const showChips = list(chips, (arm) => arm, ({ part, words, shunt }) => [
-    html("span", { class: "chip" }, `${shunt ? "shunt" : "series"} ${words}`, button("×", () => send("remove_arm", part), { title: `Remove ${words}` })),
-  ]);
-  const showPlaces = list(before, (arm) => arm, ({ part, words }) => [option(part, `before ${words}`)]);
-  const update = (scene) => {
-    root.hidden = !scene.ladder;
-    showChips(scene.arms);
-    showPlaces([{ part: "", words: "the load" }, ...scene.arms]);
-  };
-  return [root, update];
+// The plots to show: the row that is `chosen` by its name; or else all, without their close-ups if they are many.
+function shownPlots(rows, chosen) {
+  const all = rows.flat();
+  return rows.find(([whole]) => whole.name === chosen) ?? (all.length > MOST_WITH_CLOSE_UPS ? rows.map(([whole]) => whole) : all);
 }
 
 // Builds the whole panel in `el`, and keeps it in step with the widget's `model`.
 function render({ model, el }) {
-  let held = false, drawnFor, timer;
+  let held = false, chosenPlot = "", unitsAskedFor, drawnFor, shownMessage, timer;
   const { send, move, busy } = channel(model, () => show());
-  const tool = html("select", { "aria-label": "mouse", onchange: () => plots.classList.toggle("drawing", tool.value !== "move") },
-    option("move", "Mouse drags limits"), option("max", "Mouse draws a max"), option("min", "Mouse draws a min"));
-  const hold = (moved) => {
+  const hold = (moved, released) => {
     const drag = new AbortController(), { signal } = drag;
     const release = () => {
       drag.abort();
       held = false;
+      drawer.style.height = "";
+      released?.();
       show();
     };
     held = true;
+    drawer.style.height = `${drawer.offsetHeight}px`; // a new row must not resize the plot that is being drawn in
     if (moved) window.addEventListener("pointermove", moved, { signal });
     for (const kind of ["pointerup", "pointercancel"]) window.addEventListener(kind, release, { signal });
   };
-  const controller = { send, move, hold, holding: () => held || busy(), tool: () => tool.value };
-
+  const controller = { send, move, hold, holding: () => held || busy(), tool: () => tool.value, read: (words) => (cursor.textContent = words) };
   const { forms, files } = model.get("options");
-  const [title, verdict, share, search, notes] = ["title", "verdict", "yield", "search line", "notes"].map((kind) => html("div", { class: kind }));
-  const goal = html("select", { "aria-label": "goal" }, option("", "for yield, if toleranced"), option("margin", "for margin"));
-  const [undo, redo] = [button("Undo", () => send("undo")), button("Redo", () => send("redo"))];
-  const stop = button("Stop", () => send("stop"));
-  const tools = html("fieldset", { class: "line" }, tool, undo, redo, button("Optimize", () => send("optimize", goal.value || null), { class: "main" }), goal);
-  const [plots, parts, rows, message] = [html("div", { class: "plots" }), html("div", { class: "parts" }), html("tbody"), html("div", { role: "status" })];
+  const [title, verdict, share, cursor, search, notes] = ["title", "verdict", "yield", "readout", "search", "notes"].map((kind) => html("div", { class: kind }));
+
+  // Above the plots: what they show, and what the mouse does in them.
+  const tool = html("select", { "aria-label": "mouse", onchange: () => plots.classList.toggle("drawing", tool.value !== "move") },
+    option("move", "Drag or zoom"), option("max", "Draw a max"), option("min", "Draw a min"));
+  const [plotMenu, showPlotMenu] = menu("plot", (name) => {
+    chosenPlot = name;
+    show();
+  });
+  const [stateMenu, showStateMenu] = menu("state", (state) => send("choose_state", state));
+  const band = html("input", { type: "checkbox", onchange: () => send("show_band", band.checked) });
+  const bandLabel = html("label", {}, band, "Built units");
+  const zoomOut = button("Zoom out", () => send("zoom_out", null), { title: "Drag across a plot to zoom in. Double-click it to see it whole." });
+  const viewing = html("fieldset", { class: "bar" }, tool, zoomOut, plotMenu, stateMenu, bandLabel, cursor);
+
+  const [plots, showPlots] = plotGrid(controller), [parts, showParts] = sliders(controller);
+  const main = html("fieldset", { class: "main" }, plots, parts);
+
+  // The pages under the plots.
   const head = html("tr", {}, ...["requirement", "measure", "limits", "margin", "worst at", ""].map((words, n) => html("th", { class: n > 2 ? "number" : "" }, words)));
+  const rows = html("tbody"), picture = html("div", { class: "schematic" });
+  const showRows = list(rows, (row) => [row.name, row.measure, Object.keys(row.words)], (row) => requirementRow(row, controller));
   const [arms, showArms] = ladder(forms, controller);
-  const picture = html("div"), drawing = html("details", { open: "", ontoggle: () => show() }, html("summary", {}, "Schematic"), picture);
-  const names = ["netlist", "mask"].map((kind, n) => html("input", { type: "text", class: "file", value: files[n], "aria-label": `${kind} file` }));
+  const names = Object.fromEntries(Object.entries(files).map(([kind, value]) => [kind, html("input", { type: "text", class: "file", value, "aria-label": `${kind} file` })]));
   let asked; // Replace applies to the names that were refused, whatever the boxes hold by then
-  const save = button("Save", () => send("save", ...(asked = names.map((box) => box.value)), false));
-  const saving = html("div", { class: "line" }, html("label", {}, "netlist", names[0]), html("label", {}, "mask", names[1]), save);
-  const body = html("fieldset", {}, plots, parts, html("table", {}, html("thead", {}, head), rows), arms, saving);
+  const write = (action, ...kinds) => () => send(...(asked = [action, ...kinds.map((kind) => names[kind].value)]), false);
+  const { tabs, drawer, open } = tabbed({
+    Requirements: html("table", {}, html("thead", {}, head), rows),
+    Arms: arms,
+    Schematic: picture,
+    Files: html("div", { class: "line" }, ...Object.entries(names).map(([kind, box]) => html("label", {}, kind, box))),
+  }, () => show());
+  if (model.get("scene").parts.length <= FEW_PARTS && model.get("scene").rows.length <= 1) open("Requirements");
+
+  // The bottom bar: the tabs, and the commands.
+  const goal = html("select", { "aria-label": "goal", title: "Without tolerances, the goal is the margin." }, option("", "for yield"), option("margin", "for margin"));
+  const [undo, redo, stop] = [button("Undo", () => send("undo")), button("Redo", () => send("redo")), button("Stop", () => send("stop"))];
+  const commands = html("fieldset", { class: "bar" }, undo, redo,
+    button("Optimize", () => send("optimize", goal.value || null), { class: "primary" }), goal,
+    button("Save", write("save", "netlist", "mask"), { title: "Write the netlist and the mask, under the names in Files." }),
+    button("Report", write("report", "report"), { title: "Write the HTML report, under the name in Files." }));
+  const message = html("div", { role: "status" });
+
   // JupyterLab would take the arrow keys and Enter for its own commands.
   const onkeydown = (event) => event.ctrlKey || event.metaKey || event.stopPropagation();
   el.append(html("div", { class: "circuitopt-tuner", onkeydown },
-    title, html("div", { class: "line" }, verdict, share), html("div", { class: "line" }, tools, stop, search), body, message, notes, drawing));
-
-  const showPlots = list(plots, (row) => row.length, (row) => plotRow(row, controller));
-  const showParts = list(parts, (part) => part.name, (part, n) => slider(part, n, controller));
-  const showRows = list(rows, (row) => [row.name, row.measure, Object.keys(row.words)], (row) => requirementRow(row, controller));
+    html("div", { class: "bar" }, verdict, share, title), viewing, main, drawer, message,
+    html("div", { class: "bar" }, ...Object.values(tabs), notes, search, stop, commands)));
 
   function show() {
-    const scene = model.get("scene"), { running } = model.get("search");
-    [title.textContent, verdict.textContent, share.textContent] = [scene.title, scene.verdict, scene.yield];
+    const scene = model.get("scene");
+    for (const [element, words] of [[title, scene.title], [verdict, scene.verdict], [notes, scene.notes.join(" ")]]) element.textContent = element.title = words;
     verdict.classList.toggle("missed", !scene.meets);
-    notes.textContent = scene.notes.join(" ");
-    [undo.disabled, redo.disabled] = [!scene.undo, !scene.redo];
-    showPlots(scene.rows);
+    share.textContent = share.title = scene.lacks_units ? "Yield …" : scene.yield;
+    [undo.disabled, redo.disabled, zoomOut.disabled] = [!scene.undo, !scene.redo, !scene.zoomed];
+    [bandLabel.hidden, goal.hidden, tabs.Arms.hidden] = [!scene.band, !scene.band, !scene.ladder];
+    if (scene.band) bandLabel.title = `The least and the greatest response of ${scene.band.units} built units`;
+    if (!busy()) {
+      band.checked = scene.band?.shown;
+      showStateMenu([["", "All states"], ...scene.states.map((state) => [state, state])], scene.state);
+    }
+    const plotNames = scene.rows.map(([whole]) => whole.name);
+    showPlotMenu([["", "All plots"], ...plotNames.map((name) => [name, name])], plotNames.includes(chosenPlot) ? chosenPlot : "");
     showParts(scene.parts);
     showRows(scene.requirements);
     showArms(scene);
+    showMessage();
+    showPlots(shownPlots(scene.rows, chosenPlot));
     clearTimeout(timer);
-    if (drawing.open && drawnFor !== scene && !running && !controller.holding()) {
-      timer = setTimeout(() => {
-        drawnFor = scene;
-        send("schematic");
-      }, SCHEMATIC_DELAY);
+    if (!model.get("search").running && !busy()) timer = setTimeout(askForSlowParts, PAUSE);
+  }
+
+  // Asks once for each scene, and for one thing at a time, so that the next move never waits for both.
+  function askForSlowParts() {
+    const scene = model.get("scene");
+    if (held) return;
+    if (scene.lacks_units && unitsAskedFor !== scene) {
+      unitsAskedFor = scene;
+      send("built_units");
+    } else if (!picture.hidden && drawnFor !== scene) {
+      drawnFor = scene;
+      send("schematic");
     }
   }
 
   function showSearch() {
     const { running, words, margins } = model.get("search");
-    tools.disabled = body.disabled = Boolean(running);
+    for (const group of [viewing, main, drawer, commands]) group.disabled = Boolean(running);
     stop.hidden = !running;
-    search.replaceChildren(...(words ? [convergence(margins), words] : []));
-    if (!running) show();
+    search.replaceChildren(...(words ? [convergence(margins), html("span", { title: words }, words)] : []));
+    show();
   }
 
+  // A message takes room from the plots, so it neither comes nor goes while the mouse is down.
   function showMessage() {
-    const { words = "", fault, replace } = model.get("message");
+    if (held || shownMessage === model.get("message")) return;
+    const { words = "", fault, replace } = (shownMessage = model.get("message"));
     message.className = fault ? "line missed" : "line";
-    message.replaceChildren(words, ...(replace && asked ? [button("Replace", () => send("save", ...asked, true))] : []));
-    if (fault && !held) message.scrollIntoView({ block: "nearest" });
+    message.hidden = !words;
+    message.replaceChildren(words, ...(replace && asked ? [button("Replace", () => send(...asked, true))] : []));
   }
 
   function showSchematic() {
-    const { svg: image, words = "" } = model.get("schematic");
+    const { svg: image, words = "Drawing …" } = model.get("schematic");
     picture.replaceChildren(image ? html("img", { alt: "schematic", src: `data:image/svg+xml;base64,${image}` }) : words);
   }
 

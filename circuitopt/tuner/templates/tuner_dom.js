@@ -38,7 +38,7 @@ function list(parent, keyOf, build) {
 // A box whose text is sent when it is entered. It then shows what the design really has.
 function typed(label, enter) {
   let text = "";
-  const box = html("input", { type: "text", "aria-label": label, spellcheck: false });
+  const box = html("input", { type: "text", "aria-label": label, spellcheck: false, onfocus: () => box.select() });
   box.addEventListener("change", () => {
     enter(box.value);
     box.value = text;
