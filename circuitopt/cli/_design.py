@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import circuitopt as co
-from circuitopt._util._destinations import MASK
+from circuitopt._util._destinations import MASK, TABLE
 from circuitopt.cli import _options as options
 from circuitopt.cli._console import INTERRUPTED, MISSED, progress_shown, say
 from circuitopt.cli._job import Job
@@ -39,7 +39,7 @@ def _job(flags: dict[str, Any]) -> Job:
             replaceable,
             lambda result: write_companions(result.circuit, path),
         )
-    job.will_report(flags.pop("report"), flags.pop("bom"), flags.pop("bom_format"))
+    job.will_report(flags)
     return job
 
 
@@ -144,10 +144,16 @@ def check(**flags: Any) -> None:
 @click.option(
     "--rare", is_flag=True, help="Also estimate a failure rate that is too small to count, such as 1 ppm."
 )
+@options.file_option("--units", help="Save every unit's values, margins and verdict as CSV.")
 @_output_flags
-def yield_(**flags: Any) -> None:
+def yield_(units: Path | None, **flags: Any) -> None:
     """The share of built units that will pass, and why the others fail."""
-    _run(co.estimate_yield, _job(flags), flags)
+    job = _job(flags)
+    if units:
+        from circuitopt.report.files._units import unit_chunks
+
+        job.will_write(units, TABLE, unit_chunks)
+    _run(co.estimate_yield, job, flags)
 
 
 @click.command()

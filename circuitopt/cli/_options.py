@@ -106,6 +106,8 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
 json_and_plot = together(as_json, file_option("--plot", help="Save a plot as PNG, SVG or PDF."))
 report_and_bom = together(
     file_option("--report", help="Save a report as one HTML file."),
+    click.option("--title", metavar="TEXT", help="The report's title.  [default: the netlist's]"),
+    click.option("--revision", metavar="TEXT", help="The design's revision, for the report."),
     file_option("--bom", help="Save the parts list as CSV, or as a workbook if FILE ends in .xlsx."),
     click.option(
         "--bom-format",

@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ class _Output(NamedTuple):
 
     path: Path
     kind: FileKind | None
-    content: Callable[[Any], bytes]
+    content: Callable[[Any], bytes | Iterable[bytes]]
     write_companions: Callable[[Any], list[Path]] | None
 
     @property
@@ -58,15 +58,21 @@ class CommandOutputs:
             kind = image_format(path)
             self.will_write(path, None, lambda result: image_bytes(draw(result), kind))
 
-    def will_report(self, report: Path | None, bom: Path | None, bom_format: str | None) -> None:
-        """Plan a design's report and its bill of materials, each unless its path is None."""
+    def will_report(self, flags: dict[str, Any]) -> None:
+        """Plan a design's report and its bill of materials, if asked for. Their flags leave `flags`."""
+        report, title, revision = flags.pop("report"), flags.pop("title"), flags.pop("revision")
+        bom, bom_format = flags.pop("bom"), flags.pop("bom_format")
+        if (title or revision) and not report:
+            raise click.UsageError(f"{'--title' if title else '--revision'} needs --report FILE.html.")
         if report:
+            from circuitopt.report.html._heading import Heading
             from circuitopt.report.html._page import page_bytes
             from circuitopt.report.tables._provenance import hashes_of
 
             command = shlex.join(["circuitopt", *click.get_current_context().meta["arguments"]])
             hashes = hashes_of(self.inputs)  # now, since -o may replace the netlist
-            self.will_write(report, REPORT, lambda result: page_bytes(result, command, hashes))
+            heading = Heading(title, revision, flags.get("min_yield"))
+            self.will_write(report, REPORT, lambda result: page_bytes(result, command, hashes, heading))
         if bom_format and not bom:
             raise click.UsageError("--bom-format needs --bom FILE.")
         if bom:
@@ -78,7 +84,7 @@ class CommandOutputs:
         self,
         path: Path | None,
         kind: FileKind | None,
-        content: Callable[[Any], bytes],
+        content: Callable[[Any], bytes | Iterable[bytes]],
         may_replace: Path | None = None,
         write_companions: Callable[[Any], list[Path]] | None = None,
     ) -> None:

@@ -86,7 +86,7 @@ def synthesize(spec: Path, output: Path | None, as_json: bool, plot: Path | None
         return with_checksum(written) if kind == NETLIST else written  # a drawing is never the default
 
     outputs.will_write(path, kind, content)
-    outputs.will_report(flags.pop("report"), flags.pop("bom"), flags.pop("bom_format"))
+    outputs.will_report(flags)
     with progress_shown() as progress:
         result = co.synthesize(mask, progress=progress, **options.given(**flags))
     conclude(outputs, result, flags["min_yield"])

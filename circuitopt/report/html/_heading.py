@@ -60,7 +60,7 @@ def banner(result: CheckResult, min_yield: float | None) -> Banner:
     rare = result.failure if isinstance(result, YieldResult) else None
     rare_line = failure_summary(rare) if rare else ""
     headlines = [_design.verdict(result), _design.yield_line(found), rare_line, _design.cost_line(result)]
-    remarks = [_rejects(found), *_design.remarks(result)]
+    remarks = ["" if rare else _rejects(found), *_design.remarks(result)]
     if found and min_yield is not None:
         required = f"the required {100 * min_yield:.12g}%"
         if (judged_yield(result) or 0.0) < min_yield:

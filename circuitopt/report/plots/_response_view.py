@@ -152,8 +152,8 @@ def close_up(view: ResponseView, anyway: bool = False) -> ResponseView | None:
     The result is None if the whole plot shows these well enough, unless a close-up is wanted `anyway`.
     If built units fail, it is the view of the requirement that most of them miss.
     """
-    if near := next(failure_close_ups(view), None):
-        return near[1]
+    for _, most_missed in failure_close_ups(view):
+        return most_missed
     whole = np.ptp(heights(view))
     bands = (mark for mark in view.marks if np.ptp(mark.requirement.span))
     for mark in sorted(bands, key=lambda mark: (not _has_floor(mark.requirement), not mark.decides)):
