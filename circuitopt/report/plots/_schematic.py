@@ -20,23 +20,15 @@ from circuitopt.errors import CircuitOptError, Origin
 from circuitopt.report.plots._figure import WIDTH, new_figure, panels
 from circuitopt.report.plots._style import BLUE, GREY, INK
 from circuitopt.schematics.layout._parts import contents
-from circuitopt.schematics.layout._placement import (
-    ROW_WIDTH,
-    TEXT_HEIGHT,
-    Piece,
-    Symbol,
-    Words,
-    placed,
-    row_height,
-    row_width,
-    rows,
-    shortened,
-)
+from circuitopt.schematics.layout._pieces import TEXT_HEIGHT, Piece, Symbol, Words, shortened
+from circuitopt.schematics.layout._placement import ROW_WIDTH, placed, row_height, row_width, rows
+from circuitopt.schematics.layout._strokes import strokes
 from circuitopt.spec._spec import Spec
 
 MOST_PARTS = 400
 # Inches in one unit of the layout; then the border and the width of a line, in such units.
 _INCHES, _BORDER, _STROKE = WIDTH / ROW_WIDTH, 0.3, 0.05
+_SUPPLY_BAR = 0.22  # half its length
 _SYMBOLS: dict[str, Any] = {
     "R": elements.ResistorIEEE,
     "L": elements.Inductor,
@@ -51,6 +43,7 @@ _SYMBOLS: dict[str, Any] = {
 # For text on each side of its anchor: the horizontal and vertical alignment, and a shift to the right.
 _SIDES = {
     "above": ("center", "bottom", 0),
+    "below": ("center", "top", 0),
     "right": ("left", "center", 0.1),
     "left": ("right", "center", -0.1),
 }
@@ -61,7 +54,8 @@ Page = Sequence[Sequence[Piece]]
 def schematic(circuit: Circuit, spec: Spec | None = None, ax: Axes | None = None) -> Figure:
     """Draw a circuit's schematic.
 
-    Nodes whose names stand in a frame are joined to those of the same name. A subcircuit is a box.
+    Op-amps and transistors are drawn in stages, from left to right, and any other subcircuit is a box. Supplies,
+    and nodes whose names stand in a frame, are joined to those of the same name.
 
     Parameters
     ----------
@@ -116,11 +110,16 @@ def _draw(page: Page, ax: Axes | None) -> Figure:
     wires, dots = [], []
     for origin, piece in placed(page):
         for symbol in piece.symbols:
-            dots += _add_symbol(drawing, ax, symbol, origin, points)
+            if symbol.pose:
+                wires += [[_xy(origin + point) for point in stroke] for stroke in strokes(symbol)]
+            else:
+                dots += _add_symbol(drawing, ax, symbol, origin, points)
         for ground in piece.grounds:
             drawing.add(elements.Ground(lead=False).at(_xy(origin + ground)).theta(0))
         for words in piece.words:
             _write(ax, words, origin, points)
+            if words.role == "supply":
+                wires.append([_xy(origin + words.on + side) for side in (-_SUPPLY_BAR, _SUPPLY_BAR)])
         wires += [[_xy(origin + end) for end in wire] for wire in piece.wires]
         dots += [origin + dot for dot in piece.dots]
     if drawing.elements:
@@ -172,6 +171,6 @@ def _write(ax: Axes, words: Words, origin: complex, points: float) -> None:
         horizontalalignment=horizontal,
         verticalalignment=vertical,
         fontsize=TEXT_HEIGHT * points * (1 if words.role == "caption" else 0.9),
-        color={"caption": INK, "node": GREY, "tag": BLUE}[words.role],
+        color={"caption": INK, "node": GREY, "tag": BLUE, "supply": BLUE}[words.role],
         bbox=frame if words.role == "tag" else None,
     )

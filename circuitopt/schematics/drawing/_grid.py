@@ -13,7 +13,8 @@ from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.schematics.drawing._drawable import PlainPart
 from circuitopt.schematics.drawing._opamps import DrawnOpAmp
 from circuitopt.schematics.layout._parts import Contents, DrawnPart
-from circuitopt.schematics.layout._placement import Piece, placed, rows
+from circuitopt.schematics.layout._pieces import Piece
+from circuitopt.schematics.layout._placement import placed, rows
 
 LINE_PITCH = 2  # of text
 _STEPS = 5  # in a unit of the layout; its shortest wire is then more than one step
@@ -86,7 +87,7 @@ def draw_on_grid(
     parts = {DrawnPart(part.kind, part.nodes, tuple(lines)): part for part, lines in captions}
     sketch = _Sketch(parts, spans, centred_labels)
     tapped = {node for opamp in opamps for node in opamp.nodes}
-    for origin, piece in placed(rows(Contents(list(parts), [], tapped, []), _ROW_WIDTH, unfold=True)):
+    for origin, piece in placed(rows(Contents(list(parts), [], tapped, []), _ROW_WIDTH, for_editor=True)):
         sketch.add(origin, piece)
     drawing = sketch.finished()
     if opamps:

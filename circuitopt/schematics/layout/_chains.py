@@ -28,7 +28,7 @@ class Station:
 
 def chains(contents: Contents) -> list[list[Station]]:
     """Return chains that together hold every two-terminal part once, the one from the source first."""
-    branches = [Branch(p.nodes, n, part=p) for n, p in enumerate(contents.parts) if len(p.nodes) == 2]
+    branches = [Branch(p.nodes, n, part=p) for n, p in enumerate(contents.parts) if p.is_two_terminal]
     sources = [node for p in contents.parts if p.type.is_source for node in p.nodes if node != GROUND]
     starts = [*sources[:1], *contents.ends, *(node for branch in branches for node in branch.nodes)]
     starts = [node for node in dict.fromkeys(starts) if node != GROUND]

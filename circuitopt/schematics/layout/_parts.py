@@ -1,16 +1,29 @@
 """Collect what a schematic shows of a circuit: its top-level parts, each with its nodes and its caption."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+import dataclasses
+from dataclasses import dataclass, replace
+from typing import Literal
 
+from circuitopt.circuit._board import PartRole
 from circuitopt.circuit._circuit import Circuit
-from circuitopt.circuit._elements import DC, ELEMENT_TYPES, VALUE, Control, Element, ElementType
+from circuitopt.circuit._elements import DC, ELEMENT_TYPES, VALUE, Control, Element, ElementType, Instance
 from circuitopt.circuit.expr._expr import ZERO, Expr, Number, walk
 from circuitopt.circuit.expr._signals import GROUND, Voltage
 from circuitopt.circuit.topology._ports import terminated
+from circuitopt.schematics.layout._controlled_amplifiers import ControlledAmplifier, controlled_amplifiers
+from circuitopt.schematics.layout._opamp_pins import OpAmpPins
+from circuitopt.schematics.layout._supplies import rails_on_top, supply_volts
 from circuitopt.spec._spec import Spec
 from circuitopt.units import format_quantity
 
+Shape = Literal["opamp", "gain", "bipolar", "jfet", "mosfet"]
+# The order of an amplifier's nodes. V+ and V- may follow an op-amp's, and the bulk a MOSFET's. A FET has its
+# drain, gate and source in the places of collector, base and emitter. A gain block has an input and an output.
+PLUS, MINUS, OUTPUT = range(3)
+COLLECTOR, BASE, EMITTER = range(3)
+
+_TRANSISTORS: dict[str, Shape] = {"Q": "bipolar", "J": "jfet", "M": "mosfet", "VDMOS": "mosfet"}
 # The terms of a controlled source that its caption lists.
 _MOST_CONTROLS = 3
 # The values that a caption shows below the main one, each with its label.
@@ -22,13 +35,37 @@ class DrawnPart:
     """A part as it is drawn.
 
     `kind` is an element's letter, or X for a subcircuit. `caption` has the lines of text beside it, of which
-    the first is its name. `dotted` marks a coupled inductor.
+    the first is its name. `dotted` marks a coupled inductor. An amplifier has a `shape`, and a PNP or p-channel
+    transistor `is_p_type`. `pin_labels` are the names of a subcircuit's pins.
     """
 
     kind: str
     nodes: tuple[str, ...]
     caption: tuple[str, ...]
     dotted: bool = False
+    shape: Shape | None = None
+    is_p_type: bool = False
+    pin_labels: tuple[str, ...] = ()
+
+    @property
+    def is_two_terminal(self) -> bool:
+        """Whether it is drawn in line with a wire."""
+        return len(self.nodes) == 2 and not self.shape
+
+    @property
+    def is_transistor(self) -> bool:
+        """Whether it has a transistor's symbol."""
+        return self.shape in _TRANSISTORS.values()
+
+    @property
+    def output_pin(self) -> int:
+        """The number of the output pin of an op-amp or a gain block."""
+        return 1 if self.shape == "gain" else OUTPUT
+
+    @property
+    def output(self) -> str:
+        """The node at that pin."""
+        return self.nodes[self.output_pin]
 
     @property
     def type(self) -> ElementType:
@@ -37,7 +74,9 @@ class DrawnPart:
 
     @property
     def pin_names(self) -> list[str]:
-        """The label of each pin of a box: the initial of a transistor's terminal, or else a number."""
+        """The label of each pin of a box: its name, the initial of a transistor's terminal, or a number."""
+        if self.pin_labels:
+            return list(self.pin_labels)
         if self.type.is_nonlinear and self.type.is_part:
             return [terminal[0].upper() for terminal in self.type.terminals]
         return [str(number + 1) for number in range(len(self.nodes))]
@@ -51,6 +90,7 @@ class Contents:
     ends: list[str]  # the nodes of the ports and the outputs
     sensed: set[str]  # nodes that controlled sources name
     notes: list[str]
+    rails: Mapping[str, bool] = dataclasses.field(default_factory=dict)  # the supplies, and whether each is drawn on top
 
 
 def contents(circuit: Circuit, spec: Spec | None) -> Contents:
@@ -59,23 +99,80 @@ def contents(circuit: Circuit, spec: Spec | None) -> Contents:
     elements = [element for element in circuit.elements if circuit.is_top_level(element.name)]
     ports = {port.termination.lower(): n for n, port in enumerate(circuit.ports, 1) if port.termination}
     coupled = {name for element in circuit.elements for name in element.coupled}
+    ends = [n for p in circuit.ports for n in p.nodes or circuit.by_name[str(p.termination).lower()].nodes]
+    ends += _nodes_in(r.measure.expr for r in spec.requirements) if spec else ()
+    ends = [node for node in map(circuit.node_named, ends) if node != GROUND]
+    amplifiers = {each.elements[0]: each for each in controlled_amplifiers(circuit, elements, ends)}
+    within = {element for amplifier in amplifiers.values() for element in amplifier.elements}
     parts, notes = [], []
     for element in elements:
         key = element.name.lower()
-        if element.coupled:
+        if element in amplifiers:
+            parts.append(_amplifier(amplifiers[element]))
+            notes += _listing(circuit, amplifiers[element].elements)
+        elif element.coupled:
             names = ", ".join(circuit.by_name[name].name for name in element.coupled)
             notes.append(f"{element.name} couples {names}: k = {_value(circuit, element, VALUE)}")
-        else:
+        elif element not in within:
             caption = (element.name, *_caption(circuit, element))
             if key in ports:
                 caption += (f"port {ports[key]}",)
-            parts.append(DrawnPart(element.kind, _nodes(element), caption, key in coupled))
-    parts += [DrawnPart("X", x.nodes, (x.name,)) for x in circuit.instances if circuit.is_top_level(x.name)]
-    ends = [n for p in circuit.ports for n in p.nodes or circuit.by_name[str(p.termination).lower()].nodes]
-    ends += _nodes_in(r.measure.expr for r in spec.requirements) if spec else ()
-    sensed = _nodes_in(control.signal for element in elements for control in element.controls)
-    ends = [node for node in map(circuit.node_named, ends) if node != GROUND]
-    return Contents(parts, ends, set(sensed), notes)
+            parts.append(_shaped(circuit, element, DrawnPart(element.kind, _nodes(element), caption, key in coupled)))
+    volts = supply_volts(circuit, ends)
+    opamp_pins = OpAmpPins(circuit, volts)
+    parts += [_subcircuit(x, opamp_pins.of(x)) for x in circuit.instances if circuit.is_top_level(x.name)]
+    parts += _board_opamps(circuit)
+    sensed = _nodes_in(control.signal for e in elements if e not in within for control in e.controls)
+    return Contents(parts, ends, set(sensed), notes, rails_of(parts, volts))
+
+
+def rails_of(parts: Iterable[DrawnPart], volts: Mapping[str, float | None]) -> dict[str, bool]:
+    """Return the supplies, which include whatever feeds an op-amp, and whether each is drawn on top."""
+    fed = [part.nodes[OUTPUT + 1 :] for part in parts if part.shape == "opamp" and len(part.nodes) == 5]
+    return rails_on_top(volts, fed)
+
+
+def _amplifier(amplifier: ControlledAmplifier) -> DrawnPart:
+    """Return controlled sources as an op-amp, as one that is wired as a follower, or as a gain block."""
+    (first, *_), plus, minus, output, gain = amplifier
+    caption = (first.name, "× f(s)" if gain is None else f"× {gain:.4g}".replace("e+0", "e"))
+    if amplifier.is_opamp:
+        return DrawnPart(first.kind, (plus, minus, output), caption, shape="opamp")
+    if gain == 1:
+        return DrawnPart(first.kind, (plus, output, output), (first.name,), shape="opamp")
+    return DrawnPart(first.kind, (plus, output), caption, shape="gain")
+
+
+def _listing(circuit: Circuit, elements: Sequence[Element]) -> list[str]:
+    """Return a note of the elements that one symbol stands for, if they are several."""
+    values = ", ".join(f"{element.name} {_value(circuit, element, VALUE)}" for element in elements)
+    return [f"The op-amp {elements[0].name} is {values}"] if len(elements) > 1 else []
+
+
+def _subcircuit(instance: Instance, opamp_pins: Sequence[int] | None) -> DrawnPart:
+    """Return an instance as an op-amp with these pins, or else as a box."""
+    caption = tuple(filter(None, (instance.name, instance.subcircuit)))
+    if opamp_pins:
+        return DrawnPart("X", tuple(instance.nodes[pin] for pin in opamp_pins), caption, shape="opamp")
+    return DrawnPart("X", instance.nodes, caption, pin_labels=instance.pins)
+
+
+def _board_opamps(circuit: Circuit) -> Iterator[DrawnPart]:
+    """Yield the op-amps of a board, unless a mask has put its models in their place."""
+    for part in circuit.board.parts if circuit.board and not circuit.assembly else ():
+        if part.role is PartRole.OPAMP:
+            for name, *nodes in part.amplifiers:
+                yield DrawnPart("X", tuple(nodes), (name, part.description), shape="opamp")
+
+
+def _shaped(circuit: Circuit, element: Element, part: DrawnPart) -> DrawnPart:
+    """Give a transistor its symbol. One with a pin that the symbol lacks stays a box."""
+    shape = _TRANSISTORS.get(element.kind)
+    if shape == "mosfet" and part.nodes[3:] == part.nodes[EMITTER : EMITTER + 1]:
+        part = replace(part, nodes=part.nodes[:3])
+    if shape is None or (shape != "mosfet" and len(part.nodes) > 3):
+        return part
+    return replace(part, shape=shape, is_p_type=circuit.nominal(element.values["polarity"]) == -1)
 
 
 def _nodes(element: Element) -> tuple[str, ...]:

@@ -1,82 +1,40 @@
 """Place the symbols, wires and text of a schematic.
 
-Each chain of the circuit is drawn as a ladder, from left to right, with its shunt arms hanging down. Parts
-with more than two pins become boxes. These pieces are then set in rows, like words in a paragraph. Points and
-directions are complex numbers; the unit is the length of a resistor's body, and y points up.
+Amplifiers are drawn in stages, with the parts around them. Each chain of the other parts is drawn as a ladder,
+from left to right, with its shunt arms hanging down. Any other part with more than two pins becomes a box.
+These pieces are then set in rows, like words in a paragraph.
 """
 
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from circuitopt._util._escape import printable
 from circuitopt.circuit.topology._series_parallel import Parallel, Series, Tree
+from circuitopt.schematics.layout._cascade import stage_pieces
 from circuitopt.schematics.layout._chains import Station, chains, unfolded
 from circuitopt.schematics.layout._parts import Contents, DrawnPart
+from circuitopt.schematics.layout._pieces import DOWN, LINE, RIGHT, Piece, Symbol, Words, caption_beside, radius, text_width
 
-ROW_WIDTH, TEXT_HEIGHT = 28.0, 0.34
-# The width of an average letter, and the pitch of lines of text.
-_LETTER, _LINE = 0.64 * TEXT_HEIGHT, 1.3 * TEXT_HEIGHT
+ROW_WIDTH = 28.0
 # The shortest wire beside a junction, the space between pieces, and the distance between a box's pins.
 _LEAD, _GAP, _PIN_PITCH = 0.3, 0.9, 0.8
-# The letters of a caption's line that are shown.
-_LONGEST_LINE = 100
 _MOST_ABREAST = 6  # shunts on one node
-_ACROSS, _DOWN = 1 + 0j, -1j  # points and directions are complex numbers
 
 
-class Words(NamedTuple):
-    """Lines of text at a point.
-
-    `side` is where the lines stand from the point. A tag names a node that is also drawn elsewhere.
-    """
-
-    at: complex
-    lines: Sequence[str]
-    side: Literal["above", "right", "left"]
-    role: Literal["caption", "node", "tag"] = "caption"
-
-
-class Symbol(NamedTuple):
-    """A part in its place.
-
-    `pins` are in the order of the part's nodes. A part with other than two is a `box` with these corners.
-    """
-
-    part: DrawnPart
-    pins: Sequence[complex]
-    box: tuple[complex, complex] | None = None
-
-
-@dataclass
-class Piece:
-    """A stretch of drawing that starts at x = 0, with its main wire at y = 0."""
-
-    width: float = 0.0
-    top: float = _LINE + 0.3
-    bottom: float = -0.3
-    symbols: list[Symbol] = field(default_factory=list)
-    wires: list[tuple[complex, complex]] = field(default_factory=list)
-    dots: list[complex] = field(default_factory=list)
-    grounds: list[complex] = field(default_factory=list)
-    words: list[Words] = field(default_factory=list)
-
-
-def rows(contents: Contents, width: float = ROW_WIDTH, *, unfold: bool = False) -> list[list[Piece]]:
+def rows(contents: Contents, width: float = ROW_WIDTH, *, for_editor: bool = False) -> list[list[Piece]]:
     """Lay out a circuit as rows of pieces, which go from left to right with a gap between them.
 
-    With `unfold`, the nodes inside a series arm get room for their names too.
+    In a drawing `for_editor`, every node gets room for its name, also inside a series arm.
     """
-    found_chains = [unfolded(chain) if unfold else chain for chain in chains(contents)]
+    stages, contents = stage_pieces(contents, width, for_editor=for_editor)
+    found_chains = [unfolded(chain) if for_editor else chain for chain in chains(contents)]
     sections = [section for chain in found_chains for section in _wrapped(chain, width)]
     boxes = [part for part in contents.parts if len(part.nodes) != 2]
     uses = Counter(station.node for section in sections for station in section)
     uses.update([*contents.sensed, *(node for part in boxes for node in part.nodes)])
     shared = {node for node, count in uses.items() if count > 1}
-    pieces = [*(_ladder(section, shared) for section in sections), *map(_box, boxes)]
-    pieces += [Piece(_width([note]), words=[Words(0j, [note], "right")]) for note in contents.notes]
+    pieces = [*stages, *(_ladder(section, shared) for section in sections), *map(_box, boxes)]
+    pieces += [Piece(text_width([note]), words=[Words(0j, [note], "right")]) for note in contents.notes]
     found: list[list[Piece]] = []
     for piece in pieces:
         if not found or row_width([*found[-1], piece]) > width:
@@ -106,21 +64,6 @@ def placed(page: Sequence[Sequence[Piece]]) -> Iterator[tuple[complex, Piece]]:
         y -= row_height(row)
 
 
-def shortened(line: str) -> str:
-    """Return a line of text as it is drawn: printable, and cut if it is very long."""
-    line = printable(line)
-    return line if len(line) <= _LONGEST_LINE else line[:_LONGEST_LINE] + "…"
-
-
-def _width(lines: Sequence[str]) -> float:
-    """Estimate the width of the widest line of text, without a font."""
-
-    def letters(line: str) -> float:
-        return sum(1.6 if c in "MWmw@%" or unicodedata.east_asian_width(c) in "WF" else 1 for c in line)
-
-    return _LETTER * max(letters(shortened(line)) for line in lines)
-
-
 def _wrapped(chain: list[Station], width: float) -> Iterator[list[Station]]:
     """Cut a chain into sections that fit a row. Each goes on from the node at which the last broke off."""
     first, *others = (Station(s.node, s.shunts[:_MOST_ABREAST], s.onward) for s in chain)
@@ -141,13 +84,13 @@ def _ladder(section: Sequence[Station], shared: set[str] | None = None) -> Piece
     """Draw one section of a chain. The names of `shared` nodes, which also appear elsewhere, become tags."""
     piece = Piece()
     shunts = [arm.tree for station in section for arm in station.shunts]
-    depth = max((_drop(tree) + _size(tree, _DOWN)[0] for tree in shunts), default=0.0)
+    depth = max((_drop(tree) + _size(tree, DOWN)[0] for tree in shunts), default=0.0)
     if depth:
         piece.bottom -= depth + 0.5
     x = _name_room(section[0])
     for number, station in enumerate(section):
         role: Literal["node", "tag"] = "tag" if shared and station.node in shared else "node"
-        piece.words.append(Words(complex(x, 0.2), [station.node], "above", role))
+        piece.words.append(Words(complex(x, 0.2), [station.node], "above", role, x))
         piece.dots.append(x)
         start, clear = x + _name_room(station), x  # where the next arm, and the next shunt, may begin
         for shunt in station.shunts:
@@ -156,15 +99,15 @@ def _ladder(section: Sequence[Station], shared: set[str] | None = None) -> Piece
                 piece.dots.append(clear)
             if drop := _drop(shunt.tree):
                 piece.wires.append((clear, complex(clear, -drop)))
-            _place(piece, shunt.tree, station.node, complex(clear, -drop), _DOWN, depth - drop)
+            _place(piece, shunt.tree, station.node, complex(clear, -drop), DOWN, depth - drop)
             piece.grounds.append(complex(clear, -depth))
-            x, clear = clear, clear + _size(shunt.tree, _DOWN)[1]
+            x, clear = clear, clear + _size(shunt.tree, DOWN)[1]
         piece.width = max(piece.width, start, clear - 0.5)
         if station.onward:
             start, room = max(start, x + _LEAD), _name_room(section[number + 1])
-            length, height = _size(station.onward.tree, _ACROSS)
+            length, height = _size(station.onward.tree, RIGHT)
             length = max(length, clear - start - room)
-            _place(piece, station.onward.tree, station.node, start, _ACROSS, length)
+            _place(piece, station.onward.tree, station.node, start, RIGHT, length)
             piece.wires += [(x, start), (start + length, start + length + room)]
             piece.top, x = max(piece.top, height - 0.3), start + length + room
     return piece
@@ -177,24 +120,19 @@ def _drop(shunt: Tree[DrawnPart]) -> float:
 
 def _name_room(station: Station) -> float:
     """Return the length of wire that a node's name needs on each side of the node."""
-    return max(0.55, _width([station.node]) / 2 + 0.25)
-
-
-def _radius(part: DrawnPart) -> float:
-    """Return half the width of a part's symbol."""
-    return 0.55 if part.type.sets_voltage or part.type.sets_current else 0.3
+    return max(0.55, text_width([station.node]) / 2 + 0.25)
 
 
 def _size(tree: Tree[DrawnPart], direction: complex) -> tuple[float, float]:
     """Return the length of a network along `direction`, and the room that it needs above or on its right."""
     if isinstance(tree, DrawnPart):
-        width, height = _width(tree.caption), _LINE * len(tree.caption)
-        along, beside = (width + 0.2, height) if direction == _ACROSS else (height + 0.6, width + 0.3)
-        return max(along, 2.0 if tree.kind == "T" else 1.7), _radius(tree) + beside + 0.65
+        width, height = text_width(tree.caption), LINE * len(tree.caption)
+        along, beside = (width + 0.2, height) if direction == RIGHT else (height + 0.6, width + 0.3)
+        return max(along, 2.0 if tree.kind == "T" else 1.7), radius(tree) + beside + 0.65
     lengths, breadths = zip(*(_size(inner, direction) for inner in tree.members), strict=True)
     if isinstance(tree, Series):
         return sum(lengths), max(breadths)
-    return max(lengths) + (2 * _LEAD if direction == _DOWN else 0), sum(breadths)
+    return max(lengths) + (2 * _LEAD if direction == DOWN else 0), sum(breadths)
 
 
 def _place(
@@ -205,8 +143,7 @@ def _place(
     if isinstance(tree, DrawnPart):
         pins = (start, end) if tree.nodes[0] == node else (end, start)
         piece.symbols.append(Symbol(tree, pins))
-        at = (start + end) / 2 + aside * (_radius(tree) + 0.12)
-        piece.words.append(Words(at, tree.caption, "above" if direction == _ACROSS else "right"))
+        piece.words.append(caption_beside(tree, (start + end) / 2, direction))
         return tree.nodes[1] if tree.nodes[0] == node else tree.nodes[0]
     if isinstance(tree, Series):
         stretch = length / _size(tree, direction)[0]
@@ -215,7 +152,7 @@ def _place(
             node = _place(piece, inner, node, start, direction, share)
             start += direction * share
         return node
-    lead = direction * _LEAD if direction == _DOWN else 0j
+    lead = direction * _LEAD if direction == DOWN else 0j
     piece.wires += [(start, start + lead), (end - lead, end)]
     start, end = start + lead, end - lead
     for inner in tree.members[:-1]:
@@ -230,11 +167,11 @@ def _place(
 def _box(part: DrawnPart) -> Piece:
     """Draw a part as a box, with half of its pins on the left and the rest on the right, each with a tag."""
     half = (len(part.nodes) + 1) // 2
-    left = _width(part.nodes[:half] or [""]) + 1.0
-    right = left + max(2.0, _width(part.caption))
+    left = text_width(part.nodes[:half] or [""]) + 1.0
+    right = left + max(2.0, text_width(part.caption), 2 * text_width(part.pin_names or [""]) + 0.5)
     bottom = -_PIN_PITCH * half + 0.3
-    top = _LINE * len(part.caption) + 0.8
-    piece = Piece(right + _width(part.nodes[half:] or [""]) + 1.0, top, bottom - 0.2)
+    top = LINE * len(part.caption) + 0.8
+    piece = Piece(right + text_width(part.nodes[half:] or [""]) + 1.0, top, bottom - 0.2)
     piece.words.append(Words(complex((left + right) / 2, 0.62), part.caption, "above"))
     pins = []
     for number, node in enumerate(part.nodes):
@@ -243,6 +180,6 @@ def _box(part: DrawnPart) -> Piece:
         pins.append(pin)
         piece.wires.append((pin, pin + 0.5 * out))
         piece.words.append(Words(pin, [part.pin_names[number]], "left" if out > 0 else "right", "node"))
-        piece.words.append(Words(pin + 0.5 * out, [node], "right" if out > 0 else "left", "tag"))
+        piece.words.append(Words(pin + 0.5 * out, [node], "right" if out > 0 else "left", "tag", pin + 0.5 * out))
     piece.symbols.append(Symbol(part, pins, (complex(left, bottom), complex(right, 0.5))))
     return piece
