@@ -173,6 +173,7 @@ class Instance:
     origin: Origin | None = field(default=None, repr=False)
     copies: Expr = field(default=ONE, repr=False, compare=False)  # its m, which each element's m includes
     subcircuit: str = field(default="", repr=False, compare=False)  # the name of the one that it calls
+    pins: tuple[str, ...] = field(default=(), repr=False, compare=False)  # their names in that subcircuit
 
 
 @dataclass(frozen=True, slots=True)

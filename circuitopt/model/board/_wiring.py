@@ -13,6 +13,8 @@ from circuitopt.spec._spec import PartRule
 
 def placed(instance: Instance, model: PartModel, origin: Origin | None) -> Circuit:
     """Return a circuit of this one instance, with the model's elements inside it."""
+    if not isinstance(model, MeasuredModel):
+        instance = replace(instance, pins=model.pins)
     circuit = substitute_model(Circuit("", (), instances=(instance,)), instance.name, model, origin)
     if isinstance(model, MeasuredModel):
         return replace(circuit, elements=tuple(replace(e, name=f"{e.name}.N1") for e in circuit.elements))

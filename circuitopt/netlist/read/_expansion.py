@@ -126,7 +126,10 @@ class Expansion:
         if depth > _limits.SUBCIRCUIT_DEPTH:
             message = f"subcircuits nest more than {_limits.SUBCIRCUIT_DEPTH} deep"
             raise NetlistError(message, card.origin, "Flatten some levels.")
-        self.instances[name.lower()] = Instance(name, nodes, card.origin, subcircuit=block.name.text)
+        pins = tuple(_instances.read_header(block)[0])
+        self.instances[name.lower()] = Instance(
+            name, nodes, card.origin, subcircuit=block.name.text, pins=pins
+        )
         start = len(self.elements)
         self.expand(scope, declare(scope), depth)
         for definition in overrides:

@@ -64,7 +64,9 @@ class _Cascade:
         for number, step in enumerate(self._steps):
             for pin, node in enumerate(step.part.nodes):
                 if node not in supplies:
-                    places[node] += {step.entry: [number], step.exit: [number + 1]}.get(pin, [number, number + 1])
+                    places[node] += {step.entry: [number], step.exit: [number + 1]}.get(
+                        pin, [number, number + 1]
+                    )
         spans = list(places.values())
         network = Network(part for part in contents.parts if part not in on_path)
         stops = supplies | places.keys()
@@ -96,7 +98,9 @@ class _Cascade:
     def _next_cut(self, start: int, columns: float) -> int:
         last = min(len(self._steps), start + round(columns * _STRETCH / 4))
         try:
-            widths = RowDrawing(self._row(start, last), self._rails, Style(), for_editor=self._for_editor).columns
+            widths = RowDrawing(
+                self._row(start, last), self._rails, Style(), for_editor=self._for_editor
+            ).columns
         except NoRoom:
             return start + 1
 

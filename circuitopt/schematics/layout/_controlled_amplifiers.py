@@ -109,7 +109,9 @@ def _chain(
         if source.type.sets_voltage:
             break
         others = [e for e in touching[node] if e is not source]
-        shunts = [e for e in others if e.kind in ("R", "C") and GROUND in e.nodes and circuit.is_top_level(e.name)]
+        shunts = [
+            e for e in others if e.kind in ("R", "C") and GROUND in e.nodes and circuit.is_top_level(e.name)
+        ]
         resistors = {e: ohms for e in shunts if e.kind == "R" and (ohms := circuit.nominal(e.values[VALUE]))}
         if not resistors:
             return None

@@ -44,14 +44,15 @@ class OpAmpPins:
         """Return the numbers of its pins in+, in-, output and any V+ and V-, or None if that is not certain."""
         if len(instance.nodes) not in (3, 5):
             return None
+        inside = [e for e in self._circuit.elements if e.name.startswith(f"{instance.name}.")]
+        named = _by_names(instance.pins)
+        if not any(element.type.is_nonlinear for element in inside):
+            return self._by_behaviour(instance, inside) or named
+        # A macromodel takes long to solve, so its names are believed, and it is tried once in each wiring.
         wiring = tuple(self._volts.get(node, f"pin {instance.nodes.index(node)}") for node in instance.nodes)
-        key = (instance.subcircuit or instance.name, instance.pins, wiring)
+        key = (instance.subcircuit or instance.name, wiring)
         if key not in self._known:
-            inside = [e for e in self._circuit.elements if e.name.startswith(f"{instance.name}.")]
-            named = _by_names(instance.pins)
-            # A macromodel takes long to solve, so its names are believed.
-            is_slow = any(element.type.is_nonlinear for element in inside)
-            self._known[key] = (None if named and is_slow else self._by_behaviour(instance, inside)) or named
+            self._known[key] = named or self._by_behaviour(instance, inside)
         return self._known[key]
 
     def _by_behaviour(self, instance: Instance, inside: Sequence[Element]) -> tuple[int, ...] | None:
@@ -124,8 +125,12 @@ def _gains(
     gains = {}
     for node, volts in levels.items():
         high, low = (
-            solve_operating_point(equations, at_rest | {f"drive {node}": volts + nudge}, budget=_BUDGET).signals
+            solve_operating_point(
+                equations, at_rest | {f"drive {node}": volts + nudge}, budget=_BUDGET
+            ).signals
             for nudge in (_NUDGE, -_NUDGE)
         )
-        gains |= {(node, other): gain for other, gain in zip(levels, (high - low) / (2 * _NUDGE), strict=True)}
+        gains |= {
+            (node, other): gain for other, gain in zip(levels, (high - low) / (2 * _NUDGE), strict=True)
+        }
     return gains

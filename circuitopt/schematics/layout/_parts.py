@@ -23,7 +23,11 @@ Shape = Literal["opamp", "gain", "bipolar", "jfet", "mosfet"]
 PLUS, MINUS, OUTPUT = range(3)
 COLLECTOR, BASE, EMITTER = range(3)
 
-_TRANSISTORS: dict[str, Shape] = {"Q": "bipolar", "J": "jfet", "M": "mosfet", "VDMOS": "mosfet"}
+_TRANSISTORS: dict[str, Shape] = {
+    "Q": "bipolar",
+    "J": "jfet",
+    **dict.fromkeys(("MOS1", "MOS2", "MOS3", "VDMOS"), "mosfet"),
+}
 # The terms of a controlled source that its caption lists.
 _MOST_CONTROLS = 3
 # The values that a caption shows below the main one, each with its label.
@@ -90,7 +94,9 @@ class Contents:
     ends: list[str]  # the nodes of the ports and the outputs
     sensed: set[str]  # nodes that controlled sources name
     notes: list[str]
-    rails: Mapping[str, bool] = dataclasses.field(default_factory=dict)  # the supplies, and whether each is drawn on top
+    rails: Mapping[str, bool] = dataclasses.field(
+        default_factory=dict
+    )  # the supplies, and whether each is drawn on top
 
 
 def contents(circuit: Circuit, spec: Spec | None) -> Contents:
@@ -117,7 +123,9 @@ def contents(circuit: Circuit, spec: Spec | None) -> Contents:
             caption = (element.name, *_caption(circuit, element))
             if key in ports:
                 caption += (f"port {ports[key]}",)
-            parts.append(_shaped(circuit, element, DrawnPart(element.kind, _nodes(element), caption, key in coupled)))
+            parts.append(
+                _shaped(circuit, element, DrawnPart(element.kind, _nodes(element), caption, key in coupled))
+            )
     volts = supply_volts(circuit, ends)
     opamp_pins = OpAmpPins(circuit, volts)
     parts += [_subcircuit(x, opamp_pins.of(x)) for x in circuit.instances if circuit.is_top_level(x.name)]

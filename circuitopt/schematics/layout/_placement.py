@@ -13,7 +13,17 @@ from circuitopt.circuit.topology._series_parallel import Parallel, Series, Tree
 from circuitopt.schematics.layout._cascade import stage_pieces
 from circuitopt.schematics.layout._chains import Station, chains, unfolded
 from circuitopt.schematics.layout._parts import Contents, DrawnPart
-from circuitopt.schematics.layout._pieces import DOWN, LINE, RIGHT, Piece, Symbol, Words, caption_beside, radius, text_width
+from circuitopt.schematics.layout._pieces import (
+    DOWN,
+    LINE,
+    RIGHT,
+    Piece,
+    Symbol,
+    Words,
+    caption_beside,
+    radius,
+    text_width,
+)
 
 ROW_WIDTH = 28.0
 # The shortest wire beside a junction, the space between pieces, and the distance between a box's pins.
@@ -180,6 +190,8 @@ def _box(part: DrawnPart) -> Piece:
         pins.append(pin)
         piece.wires.append((pin, pin + 0.5 * out))
         piece.words.append(Words(pin, [part.pin_names[number]], "left" if out > 0 else "right", "node"))
-        piece.words.append(Words(pin + 0.5 * out, [node], "right" if out > 0 else "left", "tag", pin + 0.5 * out))
+        piece.words.append(
+            Words(pin + 0.5 * out, [node], "right" if out > 0 else "left", "tag", pin + 0.5 * out)
+        )
     piece.symbols.append(Symbol(part, pins, (complex(left, bottom), complex(right, 0.5))))
     return piece

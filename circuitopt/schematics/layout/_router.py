@@ -143,7 +143,9 @@ class _Search:
             elif canvas.can_cross(point, direction):
                 yield price + CROSSING, step
             # A step of wire between two parts leaves room for a junction or a name.
-            if not (is_complete or is_crossing or tip.is_at_pin) and (laid := self._with_part(tip, direction)):
+            if not (is_complete or is_crossing or tip.is_at_pin) and (
+                laid := self._with_part(tip, direction)
+            ):
                 yield price + self._part_cost(tip, direction), laid
 
     def _with_part(self, tip: _Tip, direction: complex) -> _Tip | None:

@@ -12,7 +12,11 @@ Stroke = Sequence[complex]
 
 _TRIANGLE: list[Stroke] = [(-1.4 + 1.75j, 1.5, -1.4 - 1.75j, -1.4 + 1.75j), (1.5, 2)]
 _INPUTS: list[Stroke] = [(-2 + 1j, -1.4 + 1j), (-2 - 1j, -1.4 - 1j)]
-_SIGNS: list[Stroke] = [(-1.15 + 0.8j, -0.7 + 0.8j), (-1.15 - 0.8j, -0.7 - 0.8j), (-0.925 - 0.575j, -0.925 - 1.025j)]
+_SIGNS: list[Stroke] = [
+    (-1.15 + 0.8j, -0.7 + 0.8j),
+    (-1.15 - 0.8j, -0.7 - 0.8j),
+    (-0.925 - 0.575j, -0.925 - 1.025j),
+]
 _SUPPLIES: list[Stroke] = [(0.91j, 2j), (-0.91j, -2j)]
 _CONTROL: list[Stroke] = [(-2, -1.1), (-1.1 + 0.85j, -1.1 - 0.85j)]
 _CHANNEL_ENDS: list[Stroke] = [(2j, 0.6j, -0.85 + 0.6j), (-2j, -0.6j, -0.85 - 0.6j)]

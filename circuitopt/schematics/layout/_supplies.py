@@ -23,7 +23,9 @@ def supply_volts(circuit: Circuit, measured: Collection[str] = ()) -> dict[str, 
     return {node: volts for node, volts in found.items() if node not in measured and node != GROUND}
 
 
-def rails_on_top(volts: Mapping[str, float | None], opamp_supplies: Iterable[Sequence[str]]) -> dict[str, bool]:
+def rails_on_top(
+    volts: Mapping[str, float | None], opamp_supplies: Iterable[Sequence[str]]
+) -> dict[str, bool]:
     """Say of each rail whether it is drawn above the signal. `opamp_supplies` are the op-amps' V+ and V-.
 
     Below are negative rails, unless there are no others, and references of at most half the supply.
