@@ -54,8 +54,8 @@ Page = Sequence[Sequence[Piece]]
 def schematic(circuit: Circuit, spec: Spec | None = None, ax: Axes | None = None) -> Figure:
     """Draw a circuit's schematic.
 
-    Op-amps and transistors are drawn in stages, from left to right, and any other subcircuit is a box. Supplies,
-    and nodes whose names stand in a frame, are joined to those of the same name.
+    Op-amps and transistors are drawn in stages, from left to right, and any other subcircuit is a box.
+    Supplies, and nodes whose names stand in a frame, are joined to those of the same name.
 
     Parameters
     ----------
@@ -126,6 +126,8 @@ def _draw(page: Page, ax: Axes | None) -> Figure:
         drawing.draw(show=False)
     ax.add_collection(LineCollection(wires, colors=INK, linewidths=_STROKE * points, capstyle="round"))
     ax.plot([d.real for d in dots], [d.imag for d in dots], "o", color=INK, markersize=0.16 * points, mew=0)
+    for artist in (*ax.lines, *ax.collections):
+        artist.set_snap(False)  # else wires and the leads of symbols fall on different pixels
     ax.set(xlim=(-_BORDER, width - _BORDER), ylim=(_BORDER - height, _BORDER), aspect="equal")
     ax.set_axis_off()
     return panels(ax)[0]

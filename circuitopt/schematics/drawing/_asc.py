@@ -8,7 +8,6 @@ from circuitopt._util._escape import printable
 from circuitopt._util._files import Document
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.circuit._elements import DC
-from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.netlist.write._cards_out import spice_number
 from circuitopt.schematics.drawing._drawable import PlainPart, directives, plain_parts, refuse_drawing
 from circuitopt.schematics.drawing._grid import (
@@ -17,11 +16,14 @@ from circuitopt.schematics.drawing._grid import (
     LINE_PITCH,
     RIGHT,
     UP,
+    GridDrawing,
+    GridOpAmp,
     GridPoint,
     GridSymbol,
     draw_on_grid,
 )
 from circuitopt.schematics.drawing._opamps import DrawnOpAmp, opamps_of
+from circuitopt.schematics.layout._supplies import supply_volts
 from circuitopt.schematics.ltspice._built_in import OPAMP_OUTLINES
 
 _STEP = 16  # LTspice's grid
@@ -51,17 +53,25 @@ _OUTLINES = {
     "I": _Outline("current", 0, 0, 80, 32),
 }
 _DOTTED_INDUCTOR = "ind2"
+_WRAPPER_PINS = ("plus", "minus", "vp", "vn", "output")
 _OPAMP_CENTRE = 64  # below the origin of the symbol opamp2
 _OPAMP_PINS = [GridPoint(x // _STEP, (y - _OPAMP_CENTRE) // _STEP) for x, y in OPAMP_OUTLINES[0]]
 
 
 def draw_asc(circuit: Circuit) -> Document:
     """Draw a circuit as an `.asc` file, or raise `NetlistError` if it cannot be drawn."""
-    opamps, definitions = _with_supply_pins(*opamps_of(circuit))
+    opamps, definitions = _with_symbol_pins(*opamps_of(circuit))
     parts, network = _with_ports(circuit, plain_parts(circuit, (DC, "phase", *_OPTIONS), opamps))
     captions = [(part, list(_attributes(part).values())) for part in parts]
     spans = {kind: outline.span // _STEP for kind, outline in _OUTLINES.items()}
-    drawing = draw_on_grid(captions, spans, centred_labels=True, opamps=opamps, opamp_pins=_OPAMP_PINS)
+    drawing = draw_on_grid(
+        captions,
+        spans,
+        centred_labels=True,
+        opamps=opamps,
+        opamp_pins=_OPAMP_PINS,
+        supply_volts=supply_volts(circuit),
+    )
     models = "\n".join(definitions).replace(" noisy=0", " noiseless").splitlines()
     cards = [*directives(circuit), *network]
     bottom = drawing.height + LINE_PITCH
@@ -69,13 +79,12 @@ def draw_asc(circuit: Circuit) -> Document:
         "Version 4",
         f"SHEET 1 {_at(GridPoint(drawing.width, bottom + LINE_PITCH * len(cards + models)))}",
     ]
+    _ground_spare_pins(drawing)
     lines += [f"WIRE {_at(start)} {_at(end)}" for start, end in drawing.wires]
     lines += [f"FLAG {_at(point)} 0" for point in drawing.grounds]
     lines += [f"FLAG {_at(point)} {node}" for point, node in drawing.labels]
     lines += [line for symbol in drawing.symbols for line in _records(symbol)]
-    for centre, opamp in drawing.opamps:
-        lines.append(f"SYMBOL Opamps\\\\opamp2 {centre.x * _STEP} {centre.y * _STEP - _OPAMP_CENTRE} R0")
-        lines += [f"SYMATTR InstName {opamp.reference}", f"SYMATTR Value {opamp.model}"]
+    lines += [line for opamp in drawing.opamps for line in _opamp_records(opamp)]
     if models:
         cards.append("\\n".join(models))
     if title := printable(" ".join(circuit.title.split())).lstrip("* "):
@@ -88,17 +97,41 @@ def draw_asc(circuit: Circuit) -> Document:
     return Document(text, "cp1252" if is_western else "utf-16-le")
 
 
-def _with_supply_pins(opamps: list[DrawnOpAmp], definitions: list[str]) -> tuple[list[DrawnOpAmp], list[str]]:
-    """Wrap each model of three pins in one of five, as the symbol has. The two supply pins are grounded."""
+def _with_symbol_pins(opamps: list[DrawnOpAmp], definitions: list[str]) -> tuple[list[DrawnOpAmp], list[str]]:
+    """Wrap each model whose pins are not the symbol's five, in that order, in one whose pins are."""
     drawn, wrappers = [], {}
     for opamp in opamps:
-        if len(opamp.nodes) == len(_OPAMP_PINS):
+        if opamp.order == tuple(range(len(_OPAMP_PINS))):
             drawn.append(opamp)
             continue
-        (plus, minus, output), name = opamp.nodes, f"{opamp.model}_5pin"
-        drawn.append(DrawnOpAmp(opamp.reference, (plus, minus, GROUND, GROUND, output), name))
-        wrappers[name] = f".subckt {name} plus minus vp vn output\nX1 plus minus output {opamp.model}\n.ends"
+        used = _WRAPPER_PINS if len(opamp.order) == len(_WRAPPER_PINS) else ("plus", "minus", "output")
+        inner = " ".join(pin for _, pin in sorted(zip(opamp.order, used, strict=True)))
+        name = f"{opamp.model}_5pin"
+        drawn.append(opamp._replace(model=name))
+        wrappers[name] = f".subckt {name} {' '.join(_WRAPPER_PINS)}\nX1 {inner} {opamp.model}\n.ends"
     return drawn, [*definitions, *wrappers.values()]
+
+
+def _ground_spare_pins(drawing: GridDrawing) -> None:
+    """Ground the supply pins of each op-amp that has no supplies, within the room that its outline has."""
+    for opamp, centre, *_ in drawing.opamps:
+        if len(opamp.nodes) < len(_OPAMP_PINS):
+            above, below = centre.moved(UP, 4), centre.moved(DOWN, 3)
+            beside = above.moved(LEFT, 2)
+            drawing.wires += [(above, centre.moved(UP, 2)), (beside, above), (centre.moved(DOWN, 2), below)]
+            drawing.grounds += [beside, below]
+
+
+def _opamp_records(place: GridOpAmp) -> Iterator[str]:
+    """Yield the records of an op-amp's symbol."""
+    opamp, centre, mirrored, caption = place
+    down, orientation = (-1, "M180") if mirrored else (1, "R0")
+    origin = centre.moved(UP, down * _OPAMP_CENTRE // _STEP)
+    yield f"SYMBOL Opamps\\\\opamp2 {_at(origin)} {orientation}"
+    for key, shift in (("InstName", -_LINE // 2), ("Value", _LINE // 2)):
+        y = _OPAMP_CENTRE + down * ((caption.y - centre.y) * _STEP + shift)
+        yield f"WINDOW {_WINDOWS[key]} {(caption.x - centre.x) * _STEP} {y} Left 2"
+    yield from (f"SYMATTR InstName {opamp.reference}", f"SYMATTR Value {opamp.model}")
 
 
 def _with_ports(circuit: Circuit, parts: list[PlainPart]) -> tuple[list[PlainPart], list[str]]:

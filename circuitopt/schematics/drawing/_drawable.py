@@ -52,7 +52,7 @@ def plain_parts(
         refuse_drawing(circuit.by_name[key].name, "its value has a tolerance", circuit.by_name[key].origin)
     for rail in sorted(board.rails.intersection(circuit.nodes)):
         refuse_drawing(f"the net '{rail}'", "it is a supply rail", Origin(circuit.file))
-    drawn = {f"x{opamp.reference.lower()}" for opamp in opamps}
+    drawn = {opamp.name.lower() for opamp in opamps}
     for instance in circuit.instances:
         if instance.name.lower() in drawn:
             _check_nodes(instance.name, instance.nodes, instance.origin)

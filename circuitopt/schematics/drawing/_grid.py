@@ -3,16 +3,18 @@
 Lengths are in steps of the grid, x points right and y down. A letter is about one step wide.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple, TypeVar
 
 from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.schematics.drawing._drawable import PlainPart
 from circuitopt.schematics.drawing._opamps import DrawnOpAmp
-from circuitopt.schematics.layout._parts import Contents, DrawnPart
+from circuitopt.schematics.layout._parts import Contents, DrawnPart, rails_of
 from circuitopt.schematics.layout._pieces import Piece
 from circuitopt.schematics.layout._placement import placed, rows
 
@@ -20,8 +22,8 @@ LINE_PITCH = 2  # of text
 _STEPS = 5  # in a unit of the layout; its shortest wire is then more than one step
 _ROW_WIDTH = 60.0  # in units of the layout, which fills a sheet of A3
 _LETTERS_BESIDE_A_NODE = 3  # of a label that starts at its node; a longer one starts further left
-_OPAMP_LEAD = 3  # the wire at each pin of an op-amp, beyond what its label needs
-_OPAMPS_IN_A_ROW = 5
+
+_Pin = TypeVar("_Pin")
 
 
 class GridPoint(NamedTuple):
@@ -49,12 +51,24 @@ class GridSymbol(NamedTuple):
     direction: GridPoint
 
 
+class GridOpAmp(NamedTuple):
+    """An op-amp in its place. Its inverting input is on top, unless it is `mirrored`.
+
+    The two lines of its text have room to the right of the point `caption`.
+    """
+
+    opamp: DrawnOpAmp
+    centre: GridPoint
+    mirrored: bool
+    caption: GridPoint
+
+
 @dataclass
 class GridDrawing:
     """A drawing whose top left corner is (0, 0). Every wire ends at each pin, label and junction on it."""
 
     symbols: list[GridSymbol] = field(default_factory=list)
-    opamps: list[tuple[GridPoint, DrawnOpAmp]] = field(default_factory=list)  # each with its centre
+    opamps: list[GridOpAmp] = field(default_factory=list)
     wires: list[tuple[GridPoint, GridPoint]] = field(default_factory=list)
     junctions: list[GridPoint] = field(default_factory=list)
     grounds: list[GridPoint] = field(default_factory=list)
@@ -70,6 +84,7 @@ def draw_on_grid(
     centred_labels: bool,
     opamps: Sequence[DrawnOpAmp] = (),
     opamp_pins: Sequence[GridPoint] = (),
+    supply_volts: Mapping[str, float | None] = MappingProxyType({}),
 ) -> GridDrawing:
     """Draw a circuit, with a label on every node.
 
@@ -83,38 +98,42 @@ def draw_on_grid(
         Whether the editor centres a label on its point. Otherwise the text starts there.
     opamps, opamp_pins
         The op-amps, and where their in+, in-, V+, V- and output lie from the centre of the symbol.
+    supply_volts
+        The voltages of the rails, which are joined to the op-amps' stages by labels.
     """
     parts = {DrawnPart(part.kind, part.nodes, tuple(lines)): part for part, lines in captions}
+    amplifiers = {
+        DrawnPart("X", _output_third(opamp.nodes), (opamp.reference, opamp.model), shape="opamp"): opamp
+        for opamp in opamps
+    }
+    contents = Contents([*parts, *amplifiers], [], set(), [], rails_of(amplifiers, supply_volts))
     sketch = _Sketch(parts, spans, centred_labels)
-    tapped = {node for opamp in opamps for node in opamp.nodes}
-    for origin, piece in placed(rows(Contents(list(parts), [], tapped, []), _ROW_WIDTH, for_editor=True)):
+    for origin, piece in placed(rows(contents, _ROW_WIDTH, for_editor=True)):
         sketch.add(origin, piece)
-    drawing = sketch.finished()
-    if opamps:
-        _add_opamps(drawing, opamps, opamp_pins)
-    return drawing
+        for symbol in piece.symbols:
+            if symbol.pose:
+                caption = next(words.at for words in piece.words if words.lines is symbol.part.caption)
+                place = (
+                    _snapped(origin + symbol.pose.centre),
+                    symbol.pose.mirrored,
+                    _snapped(origin + caption),
+                )
+                ends = [_snapped(origin + pin) for pin in symbol.pins]
+                sketch.add_opamp(GridOpAmp(amplifiers[symbol.part], *place), _output_third(opamp_pins), ends)
+    return sketch.finished()
 
 
-def _add_opamps(drawing: GridDrawing, opamps: Sequence[DrawnOpAmp], pins: Sequence[GridPoint]) -> None:
-    """Draw op-amps below all else, each pin with a short wire to a label or to ground."""
-    letters = max(len(node) for opamp in opamps for node in opamp.nodes)
-    reach = pins[-1].x + 2 * (_OPAMP_LEAD + letters)
-    depth = pins[3].y + _OPAMP_LEAD + 2 * LINE_PITCH
-    top, leads = drawing.height, list(zip(pins, (LEFT, LEFT, UP, DOWN, RIGHT), strict=True))
-    for number, opamp in enumerate(opamps):
-        row, column = divmod(number, _OPAMPS_IN_A_ROW)
-        centre = GridPoint(reach * (2 * column + 1), top + depth * (2 * row + 1))
-        drawing.opamps.append((centre, opamp))
-        used = leads if len(opamp.nodes) == len(leads) else [*leads[:2], leads[-1]]
-        for node, (offset, direction) in zip(opamp.nodes, used, strict=True):
-            pin = GridPoint(centre.x + offset.x, centre.y + offset.y)
-            end = pin.moved(direction, _OPAMP_LEAD + (letters if direction == LEFT else 0))
-            drawing.wires.append((min(pin, end), max(pin, end)))
-            if node == GROUND:
-                drawing.grounds.append(end)
-            else:
-                drawing.labels.append((end, node))
-        drawing.width, drawing.height = max(drawing.width, centre.x + reach), centre.y + depth
+def _output_third(pins: Sequence[_Pin]) -> tuple[_Pin, ...]:
+    """Put an op-amp's pins in the layout's order, in which the supplies come last."""
+    plus, minus, *supplies, output = pins
+    return plus, minus, output, *supplies
+
+
+def _snapped(point: complex) -> GridPoint:
+    """Return the point of the grid that is nearest to one of the layout."""
+    # The first rounding makes coordinates equal that differ only by the order of a sum.
+    x, y = (math.floor(round(length * _STEPS, 6) + 0.5) for length in (point.real, -point.imag))
+    return GridPoint(x, y)
 
 
 class _Sketch:
@@ -127,25 +146,30 @@ class _Sketch:
         self._drawing = GridDrawing()
         self._steps: set[tuple[GridPoint, GridPoint]] = set()  # each leads right or down
         self._pins: list[GridPoint] = []
+        self._crossings: set[GridPoint] = set()
 
     def add(self, origin: complex, piece: Piece) -> None:
         """Add a piece of the layout."""
         drawing = self._drawing
 
         def snapped(point: complex) -> GridPoint:
-            # The first rounding makes coordinates equal that differ only by the order of a sum.
-            exact = (origin + point).conjugate() * _STEPS
-            return GridPoint(round(round(exact.real, 6)), round(round(exact.imag, 6)))
+            return _snapped(origin + point)
 
         for start, end in piece.wires:
             self._wire(snapped(start), snapped(end))
         drawing.grounds += map(snapped, piece.grounds)
+        self._crossings.update(map(snapped, piece.crossings))
         named = {GROUND}
         for words in piece.words:
             if words.role != "caption":
-                self._name_station(snapped(words.at.real), words.lines[0])
+                if piece.is_routed:
+                    drawing.labels.append((snapped(words.on), words.lines[0]))
+                else:
+                    self._name_station(snapped(words.on), words.lines[0])
                 named.add(words.lines[0])
         for symbol in piece.symbols:
+            if symbol.pose:
+                continue
             ends = [snapped(pin) for pin in symbol.pins]
             self._symbol(self._parts[symbol.part], *ends)
             for node, point in zip(symbol.part.nodes, ends, strict=True):
@@ -155,12 +179,24 @@ class _Sketch:
         corner = snapped(complex(piece.width, piece.bottom))
         drawing.width, drawing.height = max(drawing.width, corner.x), max(drawing.height, corner.y)
 
+    def add_opamp(self, place: GridOpAmp, offsets: Sequence[GridPoint], ends: Sequence[GridPoint]) -> None:
+        """Put an op-amp down, and wire each pin of the editor's symbol to the layout's end for it."""
+        self._drawing.opamps.append(place)
+        for offset, end in zip(offsets, ends, strict=False):  # it may have no supplies
+            pin = place.centre.moved(RIGHT, offset.x).moved(UP if place.mirrored else DOWN, offset.y)
+            corner = GridPoint(end.x, pin.y)
+            self._pins.append(pin)
+            self._wire(pin, corner)
+            self._wire(corner, end)
+
     def finished(self) -> GridDrawing:
         """Return the drawing, with its steps joined into wires and its parts in the circuit's order."""
         drawing, steps = self._drawing, self._steps
         terminals = [*self._pins, *drawing.grounds]
         meeting = Counter([*terminals, *(point for step in steps for point in step)])
-        drawing.junctions = sorted(point for point, count in meeting.items() if count > 2)
+        drawing.junctions = sorted(
+            point for point, count in meeting.items() if count > 2 and point not in self._crossings
+        )
         stops = {*terminals, *drawing.junctions, *(point for point, _ in drawing.labels)}
         for start, end in sorted(steps):
             direction = _direction(start, end)

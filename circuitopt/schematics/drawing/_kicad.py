@@ -16,6 +16,7 @@ from circuitopt.schematics.drawing._grid import (
     RIGHT,
     UP,
     GridDrawing,
+    GridOpAmp,
     GridPoint,
     GridSymbol,
     draw_on_grid,
@@ -34,7 +35,8 @@ from circuitopt.schematics.drawing._kicad_symbols import (
     millimetres,
     quoted,
 )
-from circuitopt.schematics.drawing._opamps import DrawnOpAmp, opamps_of
+from circuitopt.schematics.drawing._opamps import opamps_of
+from circuitopt.schematics.layout._supplies import supply_volts
 
 _VERSION = 20231120
 _STEP = 1.27  # mm, KiCad's grid
@@ -60,6 +62,7 @@ def draw_kicad(circuit: Circuit) -> Document:
         centred_labels=False,
         opamps=opamps,
         opamp_pins=_OPAMP_GRID,
+        supply_volts=supply_volts(circuit),
     )
     title = printable(" ".join(circuit.title.split())).lstrip("* ")
     return Document(_Page(drawing, title, [*directives(circuit), *definitions]).text(fields))
@@ -142,7 +145,7 @@ class _Page:
         """Return the whole file, given each part's fields by its name."""
         drawing = self._drawing
         used = {_symbol_name(symbol.part) for symbol in drawing.symbols} | {GROUND_SYMBOL}
-        used |= {OPAMP_SYMBOLS[len(opamp.nodes)] for _, opamp in drawing.opamps}
+        used |= {OPAMP_SYMBOLS[len(opamp.nodes)] for opamp, *_ in drawing.opamps}
         lines = [
             f"(version {_VERSION})",
             '(generator "circuitopt")',
@@ -162,8 +165,8 @@ class _Page:
             lines.append(f"(text {quoted(card)} (exclude_from_sim no) (at {place} 0) {style})")
         for symbol in drawing.symbols:
             lines += self._part(symbol, fields[symbol.part.name])
-        for centre, opamp in drawing.opamps:
-            lines += self._opamp(centre, opamp)
+        for opamp in drawing.opamps:
+            lines += self._opamp(opamp)
         for number, point in enumerate(drawing.grounds, 1):
             reference = f"#PWR{number:02}"
             properties = self._hidden({"Reference": reference, "Value": GROUND_SYMBOL}, point)
@@ -203,26 +206,41 @@ class _Page:
         place = f"{self._at(centre)} {_ANGLES[direction]}"
         return self._symbol(_symbol_name(part), part.name, place, properties, 2)
 
-    def _opamp(self, centre: GridPoint, opamp: DrawnOpAmp) -> list[str]:
-        """Return the lines of an op-amp, with its reference and its model above its output."""
+    def _opamp(self, place: GridOpAmp) -> list[str]:
+        """Return the lines of an op-amp, with its reference and its model beside its output."""
+        opamp, centre, mirrored, caption = place
         count, properties = len(opamp.nodes), []
         for line, (key, text) in enumerate({"Reference": opamp.reference, "Value": opamp.model}.items()):
-            style = f"(at {self._at(centre, 1.3, _LINE * (line - 2.7))} 0) {effects('left')}"
+            style = f"(at {self._at(caption, 0, _LINE * (line - 0.5))} 0) {effects('left')}"
             properties.append(f'(property "{key}" {quoted(text)} {style})')
         simulation = {
             "Sim.Device": "SPICE",
             "Sim.Params": f'type="X" model="{opamp.model}"',
-            "Sim.Pins": " ".join(f"{pin}={pin}" for pin in range(1, count + 1)),
+            "Sim.Pins": " ".join(f"{pin}={inner + 1}" for pin, inner in enumerate(opamp.order, 1)),
         }
         properties += self._hidden(simulation, centre)
-        return self._symbol(OPAMP_SYMBOLS[count], opamp.reference, f"{self._at(centre)} 0", properties, count)
+        return self._symbol(
+            OPAMP_SYMBOLS[count],
+            opamp.reference,
+            f"{self._at(centre)} 0",
+            properties,
+            count,
+            mirrored=mirrored,
+        )
 
     def _hidden(self, fields: Mapping[str, str], point: GridPoint) -> list[str]:
         style = f"(at {self._at(point)} 0) {effects(hidden=True)}"
         return [f'(property "{key}" {quoted(text)} {style})' for key, text in fields.items()]
 
     def _symbol(
-        self, name: str, reference: str, place: str, properties: Sequence[str], pin_count: int
+        self,
+        name: str,
+        reference: str,
+        place: str,
+        properties: Sequence[str],
+        pin_count: int,
+        *,
+        mirrored: bool = False,
     ) -> list[str]:
         """Return the lines of a placed symbol. A source belongs neither on a board nor in its parts list."""
         is_real = "no" if name in ("V", "I") else "yes"
@@ -234,7 +252,8 @@ class _Page:
             *(f'(pin "{pin}" {self._uuid(f"pin {pin}", reference)})' for pin in pins),
             f'(instances (project "" (path "/{self._root}" (reference "{reference}") (unit 1))))',
         ]
-        head = f'(symbol (lib_id "{LIBRARY}:{name}") (at {place}) (unit 1)'
+        mirror = " (mirror x)" if mirrored else ""
+        head = f'(symbol (lib_id "{LIBRARY}:{name}") (at {place}){mirror} (unit 1)'
         return [head, *(f"\t{line}" for line in inside), ")"]
 
     def _at(self, point: GridPoint, right: float = 0, down: float = 0) -> str:

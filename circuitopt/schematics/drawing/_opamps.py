@@ -6,24 +6,35 @@ from typing import NamedTuple
 
 from circuitopt._util._destinations import NETLIST
 from circuitopt.circuit._circuit import Circuit
+from circuitopt.schematics.layout._opamp_pins import OpAmpPins
+from circuitopt.schematics.layout._supplies import supply_volts
 
-_NAME = re.compile(r"XU[0-9]+", re.I)
+_NAME, _USUAL_NAME = re.compile(r"XU?[0-9]+", re.I), re.compile(r"XU[0-9]+", re.I)
 _DEFINITION = re.compile(r"^[ \t]*\.subckt\b.*?^[ \t]*\.ends\b[^\n]*", re.I | re.M | re.S)
 _INCLUSION = re.compile(r"""^[ \t]*\.include[ \t]+"?([^"\r\n]+?)"?[ \t\r]*$""", re.I | re.M)
 
 
 class DrawnOpAmp(NamedTuple):
-    """An instance of the subcircuit `model`. Its `nodes` are in+, in-, any V+ and V-, and the output."""
+    """An instance of the subcircuit `model`. Its `nodes` are in+, in-, any V+ and V-, and the output.
 
-    reference: str  # its name without the X
+    `order` has the place of each of those among the subcircuit's pins.
+    """
+
+    name: str  # in the netlist
     nodes: tuple[str, ...]
     model: str
+    order: tuple[int, ...]
+
+    @property
+    def reference(self) -> str:
+        """Its name in a drawing, where XU1 is U1."""
+        return self.name[1:] if _USUAL_NAME.fullmatch(self.name) else self.name
 
 
 def opamps_of(circuit: Circuit) -> tuple[list[DrawnOpAmp], list[str]]:
     """Return a netlist's op-amps, and the directives that define them, some of which have several lines.
 
-    An op-amp is an instance XU1, XU2, ... of three or five pins, on a card with no parameters.
+    An op-amp is an instance X1 or XU1, and so on, whose pins can be told, on a card with no parameters.
     """
     named = [each for each in circuit.instances if _NAME.fullmatch(each.name) and len(each.nodes) in (3, 5)]
     if not (named and circuit.source and circuit.source.kind == NETLIST):
@@ -31,11 +42,13 @@ def opamps_of(circuit: Circuit) -> tuple[list[DrawnOpAmp], list[str]]:
     text = circuit.source.rewritten(circuit, None).text  # with any new values inside the subcircuits
     outside = _DEFINITION.sub("", text)
     cards = {words[0].lower(): words for line in outside.splitlines()[1:] if (words := line.split())}
-    opamps = [
-        DrawnOpAmp(each.name[1:], each.nodes, words[-1])
-        for each in named
-        if len(words := cards.get(each.name.lower(), [])) == len(each.nodes) + 2
-    ]
+    opamps, opamp_pins = [], OpAmpPins(circuit, supply_volts(circuit))
+    for each in named:
+        words, pins = cards.get(each.name.lower(), []), opamp_pins.of(each)
+        if pins and len(words) == len(each.nodes) + 2:
+            plus, minus, output, *supplies = pins
+            order = (plus, minus, *supplies, output)
+            opamps.append(DrawnOpAmp(each.name, tuple(each.nodes[pin] for pin in order), words[-1], order))
     # The drawing may be written to any folder.
     paths = ((Path(circuit.file).parent / name).resolve() for name in _INCLUSION.findall(outside))
     inclusions = [f'.include "{path.as_posix()}"' for path in paths]

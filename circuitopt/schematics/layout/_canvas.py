@@ -73,6 +73,7 @@ class Canvas:
         self.crossings: set[complex] = set()
         self.islands: dict[str, list[set[complex]]] = defaultdict(list)
         self._pins: Counter[complex] = Counter()
+        self._amplifier_pins: set[complex] = set()  # which only their own leads may touch
         self._symbols: list[Symbol] = []
         self._grounds: list[complex] = []
         self._words: list[Words] = []  # in units of the layout
@@ -87,7 +88,11 @@ class Canvas:
 
     def points_of(self, node: str) -> set[complex]:
         """Return the points at which something can be joined to a node."""
-        return set().union(*self.islands[node]) - self.crossings
+        return self.open_points(self.islands[node])
+
+    def open_points(self, islands: Iterable[set[complex]]) -> set[complex]:
+        """Return the points of some islands at which something can be joined."""
+        return set().union(*islands) - self.crossings - self._amplifier_pins
 
     def add_wire(self, node: str, points: Sequence[complex]) -> None:
         """Draw a wire through neighbouring points. It joins what is at its ends, and crosses all else."""
@@ -115,6 +120,8 @@ class Canvas:
         self._words.append(caption)
         self.blocked.update(points)
         self._pins.update(symbol.pins)
+        if symbol.pose:
+            self._amplifier_pins.update(symbol.pins)
         for node, pin in zip(symbol.part.nodes, symbol.pins, strict=True):
             self.add_wire(node, [pin])
 
@@ -144,6 +151,7 @@ class Canvas:
 
     def piece(self) -> Piece:
         """Return the finished drawing, in units of the layout."""
+        self._prune()
         used = [*self.blocked, *self.links]
         left, right = min(p.real for p in used) - 0.5, max(p.real for p in used) + 0.5
         top, bottom = max(p.imag for p in used) + 0.5, min(p.imag for p in used) - 0.5
@@ -151,7 +159,7 @@ class Canvas:
         def scaled(point: complex) -> complex:
             return (point - left) * PITCH
 
-        piece = Piece((right - left) * PITCH, top * PITCH, bottom * PITCH)
+        piece = Piece((right - left) * PITCH, top * PITCH, bottom * PITCH, is_routed=True)
         for part, pins, _, pose in self._symbols:
             moved = Pose(scaled(pose.centre), pose.turn, pose.mirrored) if pose else None
             piece.symbols.append(Symbol(part, [scaled(pin) for pin in pins], pose=moved))
@@ -162,6 +170,19 @@ class Canvas:
         piece.grounds = [scaled(point) for point in self._grounds]
         piece.words = [w._replace(at=w.at - left * PITCH, on=scaled(w.on)) for w in self._words]
         return piece
+
+    def _prune(self) -> None:
+        """Take away the wires that lead to no pin and no name."""
+        for point in list(self.links):
+            while len(self.links.get(point, ())) == 1 and point not in self._pins:
+                (direction,) = self.links.pop(point)
+                point += direction
+                self.links[point].remove(-direction)
+                while point in self.crossings:
+                    self.crossings.remove(point)
+                    self.links[point].remove(direction)
+                    point += direction
+                    self.links[point].remove(-direction)
 
     def _straight_wires(self) -> Iterable[tuple[complex, complex]]:
         """Join the steps into wires that end at each corner, junction, pin and name."""

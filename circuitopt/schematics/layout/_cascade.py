@@ -10,8 +10,8 @@ from circuitopt.circuit.expr._signals import GROUND
 from circuitopt.schematics.layout._canvas import PITCH
 from circuitopt.schematics.layout._parts import Contents, DrawnPart
 from circuitopt.schematics.layout._pieces import DOWN, UP, Piece
-from circuitopt.schematics.layout._signal_path import Network, Step, signal_path
-from circuitopt.schematics.layout._stages import NoRoom, Row, RowDrawing, Style
+from circuitopt.schematics.layout._signal_path import Network, PathStep, signal_path
+from circuitopt.schematics.layout._stages import NoRoom, RowDrawing, StageRow, Style
 
 _STYLES = (Style(), Style(feedback_first=True), Style(2), Style(4, feedback_first=True))
 _STRETCH = 1.35  # how much wider than the page a row may be, to keep a loop in one piece
@@ -31,17 +31,17 @@ def stage_pieces(contents: Contents, width: float, *, for_editor: bool) -> tuple
             pieces.append(piece)
         else:  # the last resort: each amplifier stands alone, and is joined to its parts by names
             assert len(row.steps) > 1 or row.parts
-            rows[len(pieces) : len(pieces) + 1] = [Row([s], []) for s in row.steps if s.part.shape]
+            rows[len(pieces) : len(pieces) + 1] = [StageRow([s], []) for s in row.steps if s.part.shape]
     drawn = {part for row in rows for part in _parts_of(row)}
     named = contents.sensed.union(node for part in drawn for node in part.nodes if node != GROUND)
     return pieces, replace(contents, parts=[p for p in contents.parts if p not in drawn], sensed=named)
 
 
-def _parts_of(row: Row) -> list[DrawnPart]:
+def _parts_of(row: StageRow) -> list[DrawnPart]:
     return [*(step.part for step in row.steps), *row.parts]
 
 
-def _shared_nodes(contents: Contents, row: Row) -> set[str]:
+def _shared_nodes(contents: Contents, row: StageRow) -> set[str]:
     """Return the nodes that something outside a row is joined to, or senses."""
     inside = set(_parts_of(row))
     return contents.sensed.union(node for part in contents.parts if part not in inside for node in part.nodes)
@@ -50,7 +50,7 @@ def _shared_nodes(contents: Contents, row: Row) -> set[str]:
 class _Cascade:
     """The signal's path and all that hangs on it. Place n on the path lies before its step n."""
 
-    def __init__(self, contents: Contents, steps: Sequence[Step], for_editor: bool) -> None:
+    def __init__(self, contents: Contents, steps: Sequence[PathStep], for_editor: bool) -> None:
         self._steps, self._for_editor = steps, for_editor
         self._rails = {node: UP if is_on_top else DOWN for node, is_on_top in contents.rails.items()}
         self._owned: dict[int, list[DrawnPart]] = defaultdict(list)  # by the step that they are drawn with
@@ -85,10 +85,12 @@ class _Cascade:
         for span in spans:
             self._loops.update(range(min(span) + 1, max(span)))
 
-    def _row(self, start: int, end: int) -> Row:
-        return Row(self._steps[start:end], [part for step in range(start, end) for part in self._owned[step]])
+    def _row(self, start: int, end: int) -> StageRow:
+        return StageRow(
+            self._steps[start:end], [part for step in range(start, end) for part in self._owned[step]]
+        )
 
-    def rows(self, columns: float) -> Iterator[Row]:
+    def rows(self, columns: float) -> Iterator[StageRow]:
         """Cut the path into rows of about this many steps of the lattice, if possible between stages."""
         cuts = [0]
         while cuts[-1] < len(self._steps):
@@ -113,7 +115,7 @@ class _Cascade:
         whole = [end for end in ends if any(step.part.shape for step in self._steps[start:end])]
         return max(whole or ends or [start + 1], key=merit)
 
-    def drawn(self, row: Row, shared: Collection[str]) -> Piece | None:
+    def drawn(self, row: StageRow, shared: Collection[str]) -> Piece | None:
         """Draw a row in one style after another, until no wires cross. Return the best, if any has room."""
         attempts = []
         for style in _STYLES:

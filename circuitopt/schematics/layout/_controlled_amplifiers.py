@@ -99,7 +99,7 @@ def _chain(
     touching: dict[str, list[Element]],
     shown: set[str],
 ) -> ControlledAmplifier | None:
-    """Follow a transconductance into its own resistor and capacitor, and on to the stage that drives the output."""
+    """Follow a transconductance into its own resistor and capacitor, and on to the output stage."""
     members: list[Element] = []
     stage, gain = first, 1.0
     while stage.gain is not None and stage.elements[0] not in members:

@@ -1,7 +1,7 @@
 """Tell which pins of a subcircuit are an op-amp's inputs, output and supplies.
 
-The evidence is what the subcircuit does on a test bench, or else the names of its pins. Their order alone is not
-trusted, since libraries differ in which input comes first.
+The evidence is what the subcircuit does on a test bench, or else the names of its pins. Their order alone
+is not trusted, since libraries differ in which input comes first.
 """
 
 import re
@@ -41,7 +41,7 @@ class OpAmpPins:
         self._known: dict[object, tuple[int, ...] | None] = {}
 
     def of(self, instance: Instance) -> tuple[int, ...] | None:
-        """Return the numbers of its pins in+, in-, output and any V+ and V-, or None if that is not certain."""
+        """Return the numbers of its pins in+, in-, output and any V+ and V-, or None if in doubt."""
         if len(instance.nodes) not in (3, 5):
             return None
         inside = [e for e in self._circuit.elements if e.name.startswith(f"{instance.name}.")]
@@ -122,7 +122,7 @@ def _gains(
     at_rest = {f"drive {node}": volts for node, volts in levels.items()}
     large = large_signal_circuit(replace(model, elements=tuple(bench)), [])
     equations = build_equations(large, at_rest, shown=[Voltage(node) for node in levels])
-    gains = {}
+    gains: dict[tuple[str, str], float] = {}
     for node, volts in levels.items():
         high, low = (
             solve_operating_point(

@@ -1,4 +1,4 @@
-"""The outlines of amplifiers on the lattice: where their pins lie, and which room they and their captions need."""
+"""The outlines of amplifiers on the lattice: their pins, and the room that they and their captions need."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,7 @@
 """Collect what a schematic shows of a circuit: its top-level parts, each with its nodes and its caption."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
 import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -19,7 +19,7 @@ from circuitopt.units import format_quantity
 
 Shape = Literal["opamp", "gain", "bipolar", "jfet", "mosfet"]
 # The order of an amplifier's nodes. V+ and V- may follow an op-amp's, and the bulk a MOSFET's. A FET has its
-# drain, gate and source in the places of collector, base and emitter. A gain block has an input and an output.
+# drain, gate and source for collector, base and emitter. A gain block has only an input and an output.
 PLUS, MINUS, OUTPUT = range(3)
 COLLECTOR, BASE, EMITTER = range(3)
 
@@ -39,8 +39,8 @@ class DrawnPart:
     """A part as it is drawn.
 
     `kind` is an element's letter, or X for a subcircuit. `caption` has the lines of text beside it, of which
-    the first is its name. `dotted` marks a coupled inductor. An amplifier has a `shape`, and a PNP or p-channel
-    transistor `is_p_type`. `pin_labels` are the names of a subcircuit's pins.
+    the first is its name. `dotted` marks a coupled inductor. An amplifier has a `shape`, and a PNP or
+    p-channel transistor `is_p_type`. `pin_labels` are the names of a subcircuit's pins.
     """
 
     kind: str
@@ -216,9 +216,10 @@ def _caption(circuit: Circuit, element: Element) -> Iterator[str]:
 
 def _linear_caption(circuit: Circuit, element: Element) -> Iterator[str]:
     """Yield the values of a linear element. A source's DC value is shown only where it matters."""
-    is_supply = circuit.is_biased and element.type.is_source and circuit.nominal(element.values.get(DC, ZERO))
-    if is_supply:
-        yield "DC " + _value(circuit, element, DC)
+    dc = circuit.nominal(element.values.get(DC, ZERO)) if element.type.is_source else None
+    is_supply = dc and (circuit.is_biased or circuit.nominal(element.values[VALUE]) == 0)
+    if dc and is_supply:
+        yield "DC " + format_quantity(dc, element.type.fields[DC].unit, 5)
     if element.controls:
         terms = [_term(circuit, element, control) for control in element.controls[:_MOST_CONTROLS]]
         yield from (terms[0], *(f"+ {term}" for term in terms[1:]))

@@ -65,12 +65,14 @@ class Symbol(NamedTuple):
 class Piece:
     """A stretch of drawing that starts at x = 0, with its main wire at y = 0.
 
-    Wires are joined only at their ends. At `crossings`, two pass over each other.
+    Wires are joined only at their ends. At `crossings`, two pass over each other. A row of amplifier
+    stages `is_routed`.
     """
 
     width: float = 0.0
     top: float = LINE + 0.3
     bottom: float = -0.3
+    is_routed: bool = False
     symbols: list[Symbol] = field(default_factory=list)
     wires: list[tuple[complex, complex]] = field(default_factory=list)
     dots: list[complex] = field(default_factory=list)

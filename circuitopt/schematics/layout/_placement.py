@@ -1,8 +1,8 @@
 """Place the symbols, wires and text of a schematic.
 
-Amplifiers are drawn in stages, with the parts around them. Each chain of the other parts is drawn as a ladder,
-from left to right, with its shunt arms hanging down. Any other part with more than two pins becomes a box.
-These pieces are then set in rows, like words in a paragraph.
+Amplifiers are drawn in stages, with the parts around them. Each chain of the other parts is drawn as a
+ladder, from left to right, with its shunt arms hanging down. Any other part with more than two pins becomes a
+box. These pieces are then set in rows, like words in a paragraph.
 """
 
 from collections import Counter
@@ -28,6 +28,7 @@ from circuitopt.schematics.layout._pieces import (
 ROW_WIDTH = 28.0
 # The shortest wire beside a junction, the space between pieces, and the distance between a box's pins.
 _LEAD, _GAP, _PIN_PITCH = 0.3, 0.9, 0.8
+_MOST_NOTES, _NOTE_PITCH = 12, 1.2 * LINE  # in one block
 _MOST_ABREAST = 6  # shunts on one node
 
 
@@ -44,7 +45,9 @@ def rows(contents: Contents, width: float = ROW_WIDTH, *, for_editor: bool = Fal
     uses.update([*contents.sensed, *(node for part in boxes for node in part.nodes)])
     shared = {node for node, count in uses.items() if count > 1}
     pieces = [*stages, *(_ladder(section, shared) for section in sections), *map(_box, boxes)]
-    pieces += [Piece(text_width([note]), words=[Words(0j, [note], "right")]) for note in contents.notes]
+    pieces += [
+        _notes(contents.notes[n : n + _MOST_NOTES]) for n in range(0, len(contents.notes), _MOST_NOTES)
+    ]
     found: list[list[Piece]] = []
     for piece in pieces:
         if not found or row_width([*found[-1], piece]) > width:
@@ -172,6 +175,12 @@ def _place(
         piece.wires += [(start, start + step), (end, end + step)]
         start, end = start + step, end + step
     return _place(piece, tree.members[-1], node, start, direction, abs(end - start))
+
+
+def _notes(lines: Sequence[str]) -> Piece:
+    """Set notes one below another."""
+    words = [Words(DOWN * _NOTE_PITCH * number, [note], "right") for number, note in enumerate(lines)]
+    return Piece(text_width(lines), bottom=words[-1].at.imag - 0.3, words=words)
 
 
 def _box(part: DrawnPart) -> Piece:

@@ -14,7 +14,7 @@ from circuitopt.schematics.layout._canvas import SPAN, Canvas, Points, footprint
 from circuitopt.schematics.layout._parts import DrawnPart
 from circuitopt.schematics.layout._pieces import DOWN, LEFT, RIGHT, UP
 
-# Costs, in steps of wire: of a corner, a crossing, a part that lies the wrong way, and a step on the wrong side.
+# The costs, in steps of wire, of a corner, a crossing, a part that lies askew and a step on the wrong side.
 _CORNER, CROSSING, _ASKEW, _WRONG_SIDE = 2.0, 14.0, 5.0, 0.3
 _OFF_CENTRE = 0.02  # for each step between a part and the middle of its route, which only breaks ties
 _MOST_STATES = 12_000
@@ -58,7 +58,7 @@ class _Tip(NamedTuple):
 
 
 def lay(canvas: Canvas, route: Route) -> tuple[float, complex] | None:
-    """Draw a route the cheapest way that is found. Return its cost and its end, or None if there is no way."""
+    """Draw a route the cheapest way. Return its cost and its end, or None if no way is found."""
     found = _Search(canvas, route).run()
     if found is None:
         return None
@@ -92,7 +92,7 @@ class _Search:
     def run(self) -> tuple[float, _Tip] | None:
         order = count()
         queue = [(0.0, next(order), 0.0, _Tip(point, 0j, 0)) for point in self._starts]
-        seen = set()
+        seen: set[tuple[complex, complex, int, bool]] = set()
         while queue and len(seen) < _MOST_STATES:
             _, _, cost, tip = heapq.heappop(queue)
             if (state := (*tip[:3], tip.is_at_pin)) in seen:

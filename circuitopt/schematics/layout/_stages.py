@@ -1,28 +1,32 @@
 """Draw a row of amplifier stages.
 
-The signal's path is laid first, in a line from left to right, with the parts that hang from it to ground or to a
-supply. All other parts are then routed around it, the shortest loops first, so that the longer ones enclose them.
+The signal's path is laid first, in a line from left to right, with the parts that hang from it to ground or
+to a supply. All other parts are then routed around it. The shortest loops go first, so that the longer ones
+enclose them.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from circuitopt.circuit.expr._signals import GROUND
+from circuitopt.schematics.layout._bridges import find_bridges
 from circuitopt.schematics.layout._canvas import SPAN, Canvas, footprint, line
 from circuitopt.schematics.layout._outlines import Outline, outline
 from circuitopt.schematics.layout._parts import BASE, EMITTER, MINUS, PLUS, DrawnPart
 from circuitopt.schematics.layout._pieces import DOWN, LEFT, RIGHT, UP, Piece, Pose
 from circuitopt.schematics.layout._router import Route, lay
-from circuitopt.schematics.layout._signal_path import Network, Step
+from circuitopt.schematics.layout._signal_path import Network, PathStep
 
 _LONGEST_ROUTE = 4  # parts that one search lays
+_LONGEST_SHUNT = 2  # parts in series that hang straight from the path
+_LANES = (5 * UP, 7 * DOWN)  # from the path to the arms of a bridge; the lower one has its captions between
 _FORK_GAP = 4  # steps before a part of the path that does not follow from the last
 
 
-class Row(NamedTuple):
+class StageRow(NamedTuple):
     """A stretch of the signal's path, with the other `parts` that belong to it."""
 
-    steps: Sequence[Step]
+    steps: Sequence[PathStep]
     parts: Sequence[DrawnPart]
 
 
@@ -40,21 +44,19 @@ class NoRoom(Exception):
 class RowDrawing:
     """One attempt to draw a row. `rails` has the direction, up or down, in which each supply lies."""
 
-    def __init__(self, row: Row, rails: Mapping[str, complex], style: Style, *, for_editor: bool) -> None:
+    def __init__(
+        self, row: StageRow, rails: Mapping[str, complex], style: Style, *, for_editor: bool
+    ) -> None:
         self._row, self._style, self._supplies = row, style, {**rails, GROUND: DOWN}
         self._canvas, self._network = Canvas(for_editor=for_editor), Network(row.parts)
         self._outputs = {step.end for step in row.steps if step.part.shape}
-        self._columns: list[float] = []  # where each step of the path ends
+        self._path_nodes = {node for step in row.steps for node in step.part.nodes}
+        self.columns: list[float] = []  # how wide the row is at the end of each step
         self.cost = 0.0
         self._lay_path()
 
-    @property
-    def columns(self) -> list[float]:
-        """How many steps of the lattice the row needs, up to the end of each step of its path."""
-        return self._columns
-
     def finished(self, shared: Collection[str]) -> Piece:
-        """Route what is not on the path and name the nodes, the `shared` ones with tags. May raise `NoRoom`."""
+        """Route what is off the path and name the nodes, the `shared` ones with tags, or raise `NoRoom`."""
         while routes := self._next_routes():
             route = min(routes, key=self._urgency)
             self._lay(route)
@@ -76,17 +78,24 @@ class RowDrawing:
     def _lay_path(self) -> None:
         """Draw the signal's path."""
         canvas, point, last = self._canvas, 0j, None
+        bridges = find_bridges(self._row.steps, self._row.parts, self._supplies)
+        bypassed = {step: bridge for bridge in bridges for step in bridge.feed}
+        for step in bypassed:
+            self._network.add(step.part)
         for step in self._row.steps:
+            bridge = bypassed.get(step)
             if last is None or last.end != step.start or step.start in self._supplies:
                 edge = max((p.real + _FORK_GAP for p in (*canvas.blocked, *canvas.links)), default=0)
                 point = self._hang(step.start, complex(edge, 0))
-            if step.part.shape:
-                point = self._add_amplifier(step, last, point)
+            if bridge:
+                if step is bridge.feed[0]:
+                    point = self._add_lanes(bridge.lanes, bridge.feed[-1].end, point)
+            elif step.part.shape:
+                point = self._hang(step.end, self._add_amplifier(step, last, point))
             else:
                 point = self._advance(step.start, point, {*footprint(step.part, RIGHT), SPAN * RIGHT})
-                point = canvas.add_part(step.part, step.start, point, RIGHT)
-            point = self._hang(step.end, point)
-            self._columns.append(max(p.real for p in (*canvas.blocked, point)))
+                point = self._hang(step.end, canvas.add_part(step.part, step.start, point, RIGHT))
+            self.columns.append(max(p.real for p in (*canvas.blocked, point)))
             last = step
         if last and last.end not in self._supplies:
             self._advance(last.end, self._extend(last.end, point, 1), canvas.name_room(last.end))
@@ -105,26 +114,60 @@ class RowDrawing:
         return self._extend(node, point, steps)
 
     def _hang(self, node: str, point: complex) -> complex:
-        """Draw a node of the path, with its parts to ground and to supplies. Return where the path goes on."""
+        """Draw a node of the path, with its parts to the supplies. Return where the path goes on."""
         if node in self._supplies:
             return point
-        canvas = self._canvas
-        shunts = [step for step in self._network.steps[node] if step.end in self._supplies]
-        shunts.sort(key=lambda step: (not step.part.type.is_source, self._supplies[step.end] == DOWN))
-        onward = len(self._network.steps[node]) - len(shunts)
+        stops = {*self._supplies, *self._path_nodes}
+        arms = [self._network.series_from(step, stops) for step in self._network.steps[node]]
+        shunts = [arm for arm in arms if arm[-1].end in self._supplies and len(arm) <= _LONGEST_SHUNT]
+        # A further input is left to the router, which brings it in from the left.
+        shunts = [arm for arm in shunts if len(arm) == 1 or not arm[-1].part.type.is_source]
+        shunts.sort(key=lambda arm: (not arm[0].part.type.is_source, self._supplies[arm[-1].end] == DOWN))
+        onward = [arm for arm in arms if arm not in shunts]
         if node in self._outputs and onward:  # the feedback joins before the load
             point = self._extend(node, point, self._style.slack)
-        for step in shunts:
-            direction = self._supplies[step.end]
-            end = SPAN * direction
-            symbol = {end + each for each in canvas.name_room(step.end, direction)}
-            point = self._advance(node, point, {*footprint(step.part, direction), end, *symbol})
-            canvas.add_supply(step.end, canvas.add_part(step.part, node, point, direction), direction)
-            self._network.remove(step.part)
-        is_crowded = onward or canvas.for_editor or len(node) > 2
+        for arm in shunts:
+            point = self._add_shunt(arm, point)
+        if shunts and node not in self._outputs and any(arm[-1].end not in self._outputs for arm in onward):
+            point = self._advance(node, point, line(DOWN, SPAN * DOWN))  # a second path may branch off below
+        is_crowded = onward or self._canvas.for_editor or len(node) > 2
         return self._extend(node, point, self._style.slack + (1 if is_crowded else 0))
 
-    def _add_amplifier(self, step: Step, last: Step | None, point: complex) -> complex:
+    def _add_shunt(self, arm: Sequence[PathStep], point: complex) -> complex:
+        """Hang parts in series from the path to a supply, and return the place that had room for them."""
+        canvas, supply = self._canvas, arm[-1].end
+        direction = self._supplies[supply]
+        starts = [n * (SPAN + 1) * direction for n in range(len(arm))]
+        end = starts[-1] + SPAN * direction
+        needed = {*line(direction, end), *(end + each for each in canvas.name_room(supply, direction))}
+        for start, step in zip(starts, arm, strict=True):
+            needed.update(start + each for each in footprint(step.part, direction))
+        point = tip = self._advance(arm[0].start, point, needed)
+        for start, step in zip(starts, arm, strict=True):
+            canvas.add_wire(step.start, line(tip, point + start))
+            tip = canvas.add_part(step.part, step.start, point + start, direction)
+            self._network.remove(step.part)
+        canvas.add_supply(supply, tip, direction)
+        return point
+
+    def _add_lanes(self, lanes: Sequence[Sequence[PathStep]], minus: str, point: complex) -> complex:
+        """Draw the arms of a bridge above and below the path. Return where its op-amp may begin."""
+        canvas, fork = self._canvas, lanes[0][0].start
+        point = self._advance(fork, point, {each for lane in _LANES for each in line(0j, lane)[1:]})
+        taps = []
+        for lane, offset in zip(lanes, _LANES, strict=True):
+            tip = point + offset
+            canvas.add_wire(fork, line(point, tip))
+            for step in lane:
+                tip = self._advance(step.start, self._extend(step.start, tip, 1), footprint(step.part, RIGHT))
+                tip = canvas.add_part(step.part, step.start, tip, RIGHT)
+                self._network.remove(step.part)
+                if minus in self._network.paths(step.end, {each.end for lane in lanes for each in lane}):
+                    taps.append(tip.real)
+        first, last = min(taps, default=point.real + SPAN), max(taps, default=point.real + SPAN)
+        return self._extend(minus, complex(first, point.imag), last - first + SPAN + 1)
+
+    def _add_amplifier(self, step: PathStep, last: PathStep | None, point: complex) -> complex:
         """Draw an amplifier on the path, and return the point at which the signal leaves it."""
         canvas, part = self._canvas, step.part
         pose = self._pose(step, last)
@@ -158,19 +201,21 @@ class RowDrawing:
             return self._extend(node, pin + lead, max(edge - (pin + lead).real, 0))
         return pin + lead
 
-    def _room(self, shape: Outline, step: Step) -> set[complex]:
+    def _room(self, shape: Outline, step: PathStep) -> set[complex]:
         """Return the points that must be free for an amplifier at 0, with room to wire its pins."""
         room = set(shape.points)
         for number, (pin, lead) in enumerate(zip(shape.symbol.pins, shape.leads, strict=True)):
             room |= {pin, pin + lead}
+            if number == step.entry and step.start not in self._supplies:
+                continue
             if lead.imag and step.part.nodes[number] in self._supplies:
                 room |= {pin + each for each in self._canvas.name_room(step.part.nodes[number], lead)}
-            elif number not in (step.entry, step.exit):
+            elif number != step.exit:
                 away = lead if lead.imag else (UP if pin.imag > 0 else DOWN)
                 room.update(line(pin + lead, pin + lead + SPAN * away))
         return room
 
-    def _pose(self, step: Step, last: Step | None) -> Pose:
+    def _pose(self, step: PathStep, last: PathStep | None) -> Pose:
         """Choose how an amplifier lies."""
         part = step.part
         if not part.is_transistor:
@@ -185,8 +230,10 @@ class RowDrawing:
         is_flipped = part.is_p_type and any(self._supplies.get(node) == UP for node in reach)
         if step.entry == BASE:
             return Pose(0j, mirrored=is_flipped)
-        if last and last.part.is_transistor and last.exit == EMITTER:  # the second of a long-tailed pair
-            return Pose(0j, LEFT, not is_flipped)
+        if last and last.part.is_transistor:
+            if last.exit == EMITTER:  # the second of a long-tailed pair faces the first
+                return Pose(0j, LEFT, not is_flipped)
+            return Pose(0j, mirrored=is_flipped)  # a cascode
         return Pose(0j, UP, mirrored=True)  # a common-base stage lies level, with its base below
 
     def _next_routes(self) -> list[Route]:
@@ -196,12 +243,13 @@ class RowDrawing:
         for node in drawn:
             if len(canvas.islands[node]) > 1:
                 first, *others = sorted(canvas.islands[node], key=len)
-                goals = set().union(*others) - canvas.crossings
-                routes.append(Route([node], [], first - canvas.crossings, goals, side=UP))
+                routes.append(
+                    Route([node], [], canvas.open_points([first]), canvas.open_points(others), side=UP)
+                )
             routes += [self._route_from(step, drawn) for step in self._network.steps[node]]
         return routes
 
-    def _route_from(self, first: Step, drawn: Collection[str]) -> Route:
+    def _route_from(self, first: PathStep, drawn: Collection[str]) -> Route:
         """Continue a step to the nearest node that is drawn, or else to a supply, or else leave it open."""
         stops, steps = {*drawn, *self._supplies}, [first]
         if first.end not in stops:
@@ -218,9 +266,9 @@ class RowDrawing:
         return Route(nodes, parts, starts, self._canvas.points_of(nodes[-1]), side=side)
 
     def _urgency(self, route: Route) -> tuple[float, ...]:
-        """Rank a route. A short loop comes before a long one, and a part to a supply follows its node's loop."""
+        """Rank a route. Short loops come first, and a pin's part to a supply waits for that pin's loop."""
         if not route.goals:
-            is_bare_pin = len(route.starts) <= 2 and len(self._network.steps[route.nodes[0]]) > 1
+            is_bare_pin = len(route.starts) == 1 and len(self._network.steps[route.nodes[0]]) > 1
             is_early = route.towards and not is_bare_pin
             return (0 if is_early else 3, 0, 0 if route.parts[-1].type.is_source else 1)
         span = min(abs(start.real - goal.real) for start in route.starts for goal in route.goals)

@@ -5,12 +5,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 from circuits import EXAMPLES, deck, example, random_passive
+from layouts import assert_wired_as_netlist
 from matplotlib.figure import Figure
 
 import circuitopt as co
 from circuitopt.report.plots._schematic import MOST_PARTS, sheets
 from circuitopt.schematics.layout._parts import contents
-from circuitopt.schematics.layout._placement import ROW_WIDTH, placed, row_width, rows
+from circuitopt.schematics.layout._placement import ROW_WIDTH, row_width, rows
 
 MIXED = (
     *(
@@ -41,39 +42,6 @@ MIXED = (
         "RL y 0 50",
     ),
 )
-
-
-def assert_wired_as_netlist(circuit, spec=None):
-    """Join what wires, grounds and names join; then nets and nodes must match one to one."""
-    found, parent, pins = contents(circuit, spec), {}, []
-
-    def net(point):
-        key = point if isinstance(point, str) else (round(point.real, 6), round(point.imag, 6))
-        while key in parent:
-            key = parent[key]
-        return key
-
-    def join(a, b):
-        if net(a) != net(b):
-            parent[net(a)] = net(b)
-
-    for origin, piece in placed(rows(found)):
-        for a, b in piece.wires:
-            join(origin + a, origin + b)
-        for ground in piece.grounds:
-            join(origin + ground, "0")
-        for words in piece.words:
-            if words.role == "tag" or (words.role == "node" and words.side == "above"):
-                join(origin + (words.at.real if words.side == "above" else words.at), words.lines[0])
-        pins += [
-            (s.part, node, origin + pin)
-            for s in piece.symbols
-            for node, pin in zip(s.part.nodes, s.pins, strict=True)
-        ]
-    assert sorted(id(part) for part, _, _ in pins) == sorted(id(p) for p in found.parts for _ in p.nodes)
-    pairs = {(node, net(point)) for _, node, point in pins}
-    assert len(pairs) == len({node for node, _ in pairs}) == len({joined for _, joined in pairs})
-    assert all(node == joined for node, joined in pairs if isinstance(joined, str) and joined not in parent)
 
 
 def captions(figure):
@@ -123,7 +91,7 @@ def test_a_long_ladder_wraps_and_fills_several_sheets():
 
 def test_controls_and_couplings_are_spelt_out():
     shown = set(captions(co.schematic(deck(*MIXED))))
-    assert {"F1\n3 × i(V1)", "E2\n2 × v(t1,t2)", "K1 couples L1, L2: k = 0.98", "X1"} <= shown
+    assert {"F1\n3 × i(V1)", "E2\n2 × v(t1,t2)", "K1 couples L1, L2: k = 0.98", "X1\namp"} <= shown
 
 
 def test_it_is_drawn_on_the_axes_given():

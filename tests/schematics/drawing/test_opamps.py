@@ -1,6 +1,10 @@
 """Op-amps in new drawings."""
 
+import random
+import re
+
 import pytest
+from stages import STAGES, cards_of, random_cascade
 
 import circuitopt as co
 
@@ -58,3 +62,34 @@ def test_an_instance_with_parameters_is_refused(tmp_path):
     )
     with pytest.raises(co.NetlistError, match="cannot draw XU1"):
         co.write_netlist(co.parse_netlist(text), tmp_path / "new.asc")
+
+
+def with_subcircuits(cards, pins):
+    """Return a circuit in which each op-amp is an instance, whose pins are in this order."""
+    order = " ".join({"plus": r"\3", "minus": r"\4", "output": r"\2"}.get(pin, pin) for pin in pins.split())
+    cards = [re.sub(r"^E(\d+) (\S+) 0 (\S+) (\S+) 1e5", rf"X\1 {order} slow", card) for card in cards]
+    rails = ["VP vp 0 5", "VN vn 0 -5"] if "vp" in pins else []
+    model = MODEL.replace("plus minus {supplies} output", pins)
+    return co.parse_netlist("\n".join(["stages", *cards, *rails, model]))
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("pins", ["plus minus output", "minus plus output", "plus minus vp vn output"])
+def test_wired_stages_keep_their_response_and_the_names_of_their_nodes(tmp_path, suffix, pins):
+    names = ["sallen-key-gain", "mfb-lowpass", "notch", "twin-t", "baxandall", "state-variable"]
+    cascade = random_cascade(random.Random(pins), names, count=3)
+    for cards in (cascade, cards_of(STAGES["instrumentation"])):  # the second has wires that cross
+        circuit = with_subcircuits(cards, pins)
+        co.write_netlist(circuit, tmp_path / f"new{suffix}")
+        drawn = co.read_netlist(tmp_path / f"new{suffix}")
+        assert response(drawn) == pytest.approx(response(circuit), rel=1e-6)
+        for element in (each for each in circuit.elements if circuit.is_top_level(each.name)):
+            assert drawn.by_name[element.key].nodes == element.nodes
+
+
+def test_a_stage_is_joined_by_wires_and_not_by_labels(tmp_path):
+    co.write_netlist(
+        with_subcircuits(cards_of(STAGES["deliyannis"]), "plus minus output"), tmp_path / "new.asc"
+    )
+    labels = re.findall(r"^FLAG \S+ \S+ ([a-z]+)", (tmp_path / "new.asc").read_text(), re.M)
+    assert sorted(labels) == ["a", "in", "m", "out", "p"]
