@@ -74,11 +74,7 @@ _BEHAVIOURAL_PASSIVE = CardSyntax(
     "behavioural R, L or C", "Rname n1 n2 R=expression (or C=, Q=, L=, Flux=)", read_behavioural_passive
 )
 
-_SMALL_SIGNAL = (
-    "It needs an operating point, which is not computed. Replace it with its small-signal model of R, C and "
-    "G cards, or replace an op-amp with the built-in one: '.lib opamp.sub' and "
-    "'X1 in- in+ out opamp Aol=100k GBW=10Meg'."
-)
+_SMALL_SIGNAL = "Replace it with a J or M card, or with its small-signal model of R, C and G cards."
 _LINE = "Replace it with a T or O line, or with a ladder of R, L and C."
 _OTHER = "Replace it with R, L, C and controlled sources."
 REFUSED_TYPES = {

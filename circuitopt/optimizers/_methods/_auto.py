@@ -49,7 +49,7 @@ _APART = 0.04  # points closer than this share of each range are in the same bas
 
 @dataclass(frozen=True)
 class Auto(Optimizer):
-    """Minimax on exact gradients from many starts.
+    """Minimax on exact gradients from many starts, or a mix of searches if there are no separate margins.
 
     For a function that gives one number, it runs quasi-Newton searches from the best points of a sample, then
     differential evolution, then the simplex method.
