@@ -134,8 +134,11 @@ def _separator(lines: list[str]) -> str:
     """Return the first of tab, semicolon and bar that half of the lines with digits have; else a comma."""
     head = islice((line.strip(" ") for line in lines if re.search("[0-9]", line)), _HEAD_ROWS)
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in head if not line.startswith(("#", "!"))]
+    needed = max(len(unquoted), 1) / 2
+    if all("," in line for line in unquoted):
+        needed += 0.5  # a stray tab in one of two rows does not outvote the commas in both
     for separator in "\t;|":
-        if 2 * sum(separator in line.strip("\t") for line in unquoted) >= max(len(unquoted), 1):
+        if sum(separator in line.strip("\t") for line in unquoted) >= needed:
             return separator
     return ","
 

@@ -133,3 +133,8 @@ def test_a_misspelt_column_is_pointed_out(read):
 def test_limits(read, text):
     with pytest.raises(SpecError, match="over"):
         read(text)
+
+
+def test_a_stray_tab_in_one_of_two_rows_is_no_separator(read):
+    rows = read("value,part number\n10\tpF,A-1\n22 pF,A-2\n")
+    assert [(row.value, row.part_number) for row in rows] == [(10e-12, "A-1"), (22e-12, "A-2")]
