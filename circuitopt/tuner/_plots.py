@@ -44,7 +44,7 @@ def _frequency_plot(view: ResponseView, checked: CheckResult, zoom: Zoom | None)
     """
     freq_hz, values = view.response
     low, high = float(freq_hz[0]), float(freq_hz[-1])
-    logarithmic = high > LOGARITHMIC_FROM * low > 0
+    logarithmic = view.logarithmic or high > LOGARITHMIC_FROM * low > 0
     if low == high:
         low, high = 0.9 * low, 1.1 * high or 1.0
     # The band comes later than the curves, and must not move the axes then.
@@ -95,7 +95,8 @@ def _step_plot(view: StepView, states: Sequence[str], display: Display) -> dict[
     labels = [label for label, _ in view.curves if label]
     # The spread is of all the states together, so it cannot go with one curve of several.
     band = view.spread if len(labels) == 1 or not display.state else None
-    curves, state = [], ""
+    curves: list[dict[str, Any]] = []
+    state = ""
     for label, curve in view.curves:
         if states and label:  # only a state's first curve has one
             state = label
