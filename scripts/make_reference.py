@@ -169,7 +169,7 @@ def _entry(name: str, public: dict[str, tuple[str, Any]]) -> Iterator[str]:
     for attribute, member in _added_members(thing, public_bases).items():
         described = inspect.getdoc(member)
         if isinstance(member, property | cached_property):
-            if described:
+            if described and not re.search(rf"(?m)^(\w+, )*{attribute}(, \w+)* : ", text):
                 properties.append([f"`{attribute}`", _prose(described, public)])
         elif inspect.isroutine(member) and described:
             methods += [f"#### {name}.{attribute}", _signature(attribute, member)]
