@@ -65,13 +65,13 @@ class CommandOutputs:
         if (title or revision) and not report:
             raise click.UsageError(f"{'--title' if title else '--revision'} needs --report FILE.html.")
         if report:
-            from circuitopt.report.html._heading import Heading
+            from circuitopt.report.html._heading import ReportHeading
             from circuitopt.report.html._page import page_bytes
             from circuitopt.report.tables._provenance import hashes_of
 
             command = shlex.join(["circuitopt", *click.get_current_context().meta["arguments"]])
             hashes = hashes_of(self.inputs)  # now, since -o may replace the netlist
-            heading = Heading(title, revision, flags.get("min_yield"))
+            heading = ReportHeading(title, revision, flags.get("min_yield"))
             self.will_write(report, REPORT, lambda result: page_bytes(result, command, hashes, heading))
         if bom_format and not bom:
             raise click.UsageError("--bom-format needs --bom FILE.")

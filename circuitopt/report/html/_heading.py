@@ -25,7 +25,7 @@ def report_date() -> date:
 
 
 @dataclass(frozen=True)
-class Heading:
+class ReportHeading:
     """A report's title, revision and date, and the yield that the design must reach."""
 
     title: str | None = None

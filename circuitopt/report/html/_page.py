@@ -21,7 +21,7 @@ from circuitopt.errors import AnalysisError, CircuitOptError, CircuitOptWarning
 from circuitopt.margins._check import CheckResult, model_of
 from circuitopt.model._input_files import input_files
 from circuitopt.report.files._bom import bom_table, require_design
-from circuitopt.report.html._heading import Heading, banner
+from circuitopt.report.html._heading import ReportHeading, banner
 from circuitopt.report.html._templates import render
 from circuitopt.report.plots import _match, _response, _step, _yield_causes
 from circuitopt.report.plots._figure import WIDTH, image_bytes, new_figure
@@ -106,14 +106,16 @@ def write_report(
     check_destination(path, REPORT, input_files(result.circuit, result.spec))
     if min_yield is not None:
         require_tolerances(model_of(result))
-    heading = Heading(title, revision, min_yield)
+    heading = ReportHeading(title, revision, min_yield)
     write_atomically(path, page_bytes(result, "none: called from Python", hashes_behind(result), heading))
 
 
-def page_bytes(result: CheckResult, command: str, hashes: Hashes, heading: Heading | None = None) -> bytes:
+def page_bytes(
+    result: CheckResult, command: str, hashes: Hashes, heading: ReportHeading | None = None
+) -> bytes:
     """Return the report's HTML. `command` and the inputs' `hashes` say how to repeat the run."""
     sections = [*_sections(result), Section("To repeat this", provenance(result, command, hashes))]
-    heading = heading or Heading()
+    heading = heading or ReportHeading()
     page = render(
         "page",
         title=heading.title or result.circuit.title.strip() or Path(result.circuit.file).name,

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import circuitopt as co
 from circuitopt.cli._main import main
-from circuitopt.report.html._heading import Heading, banner
+from circuitopt.report.html._heading import ReportHeading, banner
 from circuitopt.report.plots._response_view import close_up, views
 from circuitopt.report.plots._yield_causes import further_close_ups, yield_curves
 
@@ -63,10 +63,10 @@ def test_the_flags_reach_the_page_as_text(tmp_path, monkeypatch):
 
 def test_a_bad_date_or_share_is_refused(monkeypatch):
     with pytest.raises(co.CircuitOptError, match="min_yield is 99"):
-        Heading(min_yield=99)
+        ReportHeading(min_yield=99)
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "yesterday")
     with pytest.raises(co.CircuitOptError, match="SOURCE_DATE_EPOCH is 'yesterday'"):
-        Heading()
+        ReportHeading()
 
 
 def test_the_close_up_shows_the_most_missed_requirement_where_units_miss_it():
