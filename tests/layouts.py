@@ -11,11 +11,16 @@ from circuitopt.schematics.layout._strokes import strokes
 
 
 def assert_wired_as_netlist(circuit, spec=None):
+    """Check the layout of a circuit, and return its pieces."""
+    return assert_wired_as(contents(circuit, spec))
+
+
+def assert_wired_as(found, **options):
     """Join what wires, grounds and names join; then nets and nodes must match one to one.
 
     Return the pieces of the layout.
     """
-    found, parent, pins, names = contents(circuit, spec), {}, [], []
+    parent, pins, names = {}, [], []
 
     def net(point):
         key = point if isinstance(point, str) else (round(point.real, 6), round(point.imag, 6))
@@ -27,7 +32,7 @@ def assert_wired_as_netlist(circuit, spec=None):
         if net(a) != net(b):
             parent[net(a)] = net(b)
 
-    pieces = list(placed(rows(found)))
+    pieces = list(placed(rows(found, **options)))
     for origin, piece in pieces:
         # To the eye, whatever ends on a wire is joined to it.
         ends = np.array([*(p for w in piece.wires for p in w), *(p for s in piece.symbols for p in s.pins)])
@@ -88,7 +93,7 @@ def assert_nothing_overlaps(piece):
             corner = (0.55 + 1j * radius(symbol.part)) * half / abs(half)
             solids.append(_box(middle - corner, middle + corner))
             wires += [_box(middle + side * half, middle + side * half / abs(half) * 0.55) for side in (1, -1)]
-    assert not any(_overlap(a, b) for a, b in combinations(solids, 2))
+    assert not [(a, b) for a, b in combinations(solids, 2) if _overlap(a, b)]
     assert not any(_overlap(a, b) for a in solids for b in wires)
     assert sum(_overlap(a, b) for a, b in combinations(wires, 2)) == len(piece.crossings)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from circuitopt._util._destinations import NETLIST
 from circuitopt.circuit._circuit import Circuit
-from circuitopt.schematics.layout._opamp_pins import OpAmpPins
+from circuitopt.schematics.layout._opamp_pins import OpAmpPins, usual_order
 from circuitopt.schematics.layout._supplies import supply_volts
 
 _NAME, _USUAL_NAME = re.compile(r"XU?[0-9]+", re.I), re.compile(r"XU[0-9]+", re.I)
@@ -34,7 +34,8 @@ class DrawnOpAmp(NamedTuple):
 def opamps_of(circuit: Circuit) -> tuple[list[DrawnOpAmp], list[str]]:
     """Return a netlist's op-amps, and the directives that define them, some of which have several lines.
 
-    An op-amp is an instance X1 or XU1, and so on, whose pins can be told, on a card with no parameters.
+    An op-amp is an instance X1, X2, ... whose pins can be told, or one XU1, XU2, ... of three or five pins,
+    which by default are in the usual order. Its card has no parameters.
     """
     named = [each for each in circuit.instances if _NAME.fullmatch(each.name) and len(each.nodes) in (3, 5)]
     if not (named and circuit.source and circuit.source.kind == NETLIST):
@@ -45,6 +46,8 @@ def opamps_of(circuit: Circuit) -> tuple[list[DrawnOpAmp], list[str]]:
     opamps, opamp_pins = [], OpAmpPins(circuit, supply_volts(circuit))
     for each in named:
         words, pins = cards.get(each.name.lower(), []), opamp_pins.of(each)
+        if not pins and _USUAL_NAME.fullmatch(each.name):
+            pins = usual_order(each)
         if pins and len(words) == len(each.nodes) + 2:
             plus, minus, output, *supplies = pins
             order = (plus, minus, *supplies, output)

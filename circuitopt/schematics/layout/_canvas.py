@@ -133,6 +133,11 @@ class Canvas:
         columns = _touched(-width / 2, 1.5 * width if self.for_editor else width)
         return frozenset(x + direction for x in columns)
 
+    def has_room_for_name(self, node: str, point: complex, direction: complex = UP) -> bool:
+        """Return whether a node can be named at a point. A long name may not reach over a symbol."""
+        room = self.name_room(node, direction)
+        return self.is_free(room, point) and self.blocked.isdisjoint(point + each.real for each in room)
+
     def add_supply(self, node: str, point: complex, direction: complex) -> None:
         """End a wire in the symbol of ground or of a supply rail."""
         self.blocked.update(point + each for each in self.name_room(node, direction))

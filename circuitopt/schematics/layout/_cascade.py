@@ -30,7 +30,7 @@ def stage_pieces(contents: Contents, width: float, *, for_editor: bool) -> tuple
         if piece := cascade.drawn(row, _shared_nodes(contents, row)):
             pieces.append(piece)
         else:  # the last resort: each amplifier stands alone, and is joined to its parts by names
-            assert len(row.steps) > 1 or row.parts
+            assert len(row.steps) > 1 or row.parts, "an amplifier by itself always has room"
             rows[len(pieces) : len(pieces) + 1] = [StageRow([s], []) for s in row.steps if s.part.shape]
     drawn = {part for row in rows for part in _parts_of(row)}
     named = contents.sensed.union(node for part in drawn for node in part.nodes if node != GROUND)

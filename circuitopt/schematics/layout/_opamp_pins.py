@@ -28,7 +28,7 @@ _LOWER_SUPPLY = re.compile(r"v(?:ee|ss|cc-)|v?s?-|-vs?|vs?(?:n|m|neg)|gnd")
 _NUDGE = 0.02  # volts by which an input is moved each way, which is more than any offset
 _BENCH_OHMS = 10e3  # between each source of the bench and its pin
 _LEAST_GAIN = 20.0  # over that swing, at which an output may well be at its rails
-_FOLLOWER_ERROR = 0.01
+_FOLLOWER_ERROR, _ROUNDING = 0.01, 1e-10
 _BUDGET = 2000  # evaluations of the devices in one solution
 
 
@@ -72,8 +72,8 @@ class OpAmpPins:
         def fits(plus: str, minus: str, output: str) -> bool:
             if output in (GROUND, plus) or plus == minus:
                 return False
-            if minus == output:  # with the inputs the other way round, the gain would be just above 1
-                return plus != GROUND and 1 - _FOLLOWER_ERROR < gains[plus, output] < 1
+            if minus == output:
+                return plus != GROUND and _is_follower(gains[plus, output], gains[output, output])
             inputs = ((plus, 1), (minus, -1))
             return all(sign * gains[node, output] > _LEAST_GAIN for node, sign in inputs if node != GROUND)
 
@@ -89,6 +89,22 @@ class OpAmpPins:
         if len(set(volts.values())) < 2:
             return 2, 3
         return max(usual_first, key=volts.__getitem__), min(usual_first, key=volts.__getitem__)
+
+
+def usual_order(instance: Instance) -> tuple[int, ...]:
+    """Return the pins in+, in-, output and any V+ and V- of a model that is known to have the output last."""
+    plus, minus, *supplies, output = range(len(instance.nodes))
+    return plus, minus, output, *supplies
+
+
+def _is_follower(gain: float, yielding: float) -> bool:
+    """Tell negative feedback from positive, given the gain and how far the output yields to the bench.
+
+    Positive feedback makes the output resistance negative, or if there is none, the gain just above 1.
+    """
+    if abs(gain - 1) > _FOLLOWER_ERROR or abs(yielding) > _FOLLOWER_ERROR:
+        return False
+    return yielding > 0 if abs(yielding) > _ROUNDING else gain < 1
 
 
 def _by_names(pins: Sequence[str]) -> tuple[int, ...] | None:

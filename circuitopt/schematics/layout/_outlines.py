@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from circuitopt.schematics.layout._canvas import PITCH, Points, covered
 from circuitopt.schematics.layout._parts import DrawnPart
-from circuitopt.schematics.layout._pieces import DOWN, LEFT, LINE, RIGHT, UP, Pose, Symbol, Words
+from circuitopt.schematics.layout._pieces import DOWN, LEFT, LINE, RIGHT, UP, Pose, Side, Symbol, Words
 
 # The place of each pin, in the order of the part's nodes, and the direction in which its wire leaves.
 _OPAMP_PINS = ((-2 - 1j, LEFT), (-2 + 1j, LEFT), (2 + 0j, RIGHT), (2j, UP), (-2j, DOWN))
@@ -48,9 +48,6 @@ def _caption(part: DrawnPart, pose: Pose) -> Words:
         side = UP if pose.mirrored else DOWN
         indent = 1.5 if len(part.nodes) > 3 else 0.5  # to clear the name of a supply
         return Words(centre + indent * PITCH + side * (0.5 + half_height), part.caption, "right")
-    if pose.turn == UP:
-        return Words(centre + UP * 0.55 * PITCH, part.caption, "above")
-    behind = centre + pose.turn * 0.5 * PITCH
-    if len(part.nodes) > 3:  # to clear the bulk's wire
-        behind += pose.turn * 3 * PITCH
-    return Words(behind, part.caption, "right" if pose.turn == RIGHT else "left")
+    gap = 4.05 if len(part.nodes) > 3 else 0.55  # a bulk has its wire there
+    sides: dict[complex, Side] = {UP: "above", RIGHT: "right", LEFT: "left"}
+    return Words(centre + pose.turn * gap * PITCH, part.caption, sides[pose.turn])

@@ -12,7 +12,7 @@ from circuitopt.circuit.expr._expr import ZERO, Expr, Number, walk
 from circuitopt.circuit.expr._signals import GROUND, Voltage
 from circuitopt.circuit.topology._ports import terminated
 from circuitopt.schematics.layout._controlled_amplifiers import ControlledAmplifier, controlled_amplifiers
-from circuitopt.schematics.layout._opamp_pins import OpAmpPins
+from circuitopt.schematics.layout._opamp_pins import OpAmpPins, usual_order
 from circuitopt.schematics.layout._supplies import rails_on_top, supply_volts
 from circuitopt.spec._spec import Spec
 from circuitopt.units import format_quantity
@@ -127,8 +127,7 @@ def contents(circuit: Circuit, spec: Spec | None) -> Contents:
                 _shaped(circuit, element, DrawnPart(element.kind, _nodes(element), caption, key in coupled))
             )
     volts = supply_volts(circuit, ends)
-    opamp_pins = OpAmpPins(circuit, volts)
-    parts += [_subcircuit(x, opamp_pins.of(x)) for x in circuit.instances if circuit.is_top_level(x.name)]
+    parts += _subcircuits(circuit, spec, volts)
     parts += _board_opamps(circuit)
     sensed = _nodes_in(control.signal for e in elements if e not in within for control in e.controls)
     return Contents(parts, ends, set(sensed), notes, rails_of(parts, volts))
@@ -157,12 +156,18 @@ def _listing(circuit: Circuit, elements: Sequence[Element]) -> list[str]:
     return [f"The op-amp {elements[0].name} is {values}"] if len(elements) > 1 else []
 
 
-def _subcircuit(instance: Instance, opamp_pins: Sequence[int] | None) -> DrawnPart:
-    """Return an instance as an op-amp with these pins, or else as a box."""
-    caption = tuple(filter(None, (instance.name, instance.subcircuit)))
-    if opamp_pins:
-        return DrawnPart("X", tuple(instance.nodes[pin] for pin in opamp_pins), caption, shape="opamp")
-    return DrawnPart("X", instance.nodes, caption, pin_labels=instance.pins)
+def _subcircuits(circuit: Circuit, spec: Spec | None, volts: Mapping[str, float | None]) -> Iterator[DrawnPart]:
+    """Yield each instance as an op-amp if its pins can be told, and otherwise as a box."""
+    opamp_pins = OpAmpPins(circuit, volts)
+    declared = spec.opamp.model if spec and spec.opamp else None
+    for instance in (each for each in circuit.instances if circuit.is_top_level(each.name)):
+        caption, pins = tuple(filter(None, (instance.name, instance.subcircuit))), opamp_pins.of(instance)
+        if not pins and declared and declared.circuit.title.lower() == instance.subcircuit.lower():
+            pins = usual_order(instance) if len(instance.nodes) in (3, 5) else None
+        if pins:
+            yield DrawnPart("X", tuple(instance.nodes[pin] for pin in pins), caption, shape="opamp")
+        else:
+            yield DrawnPart("X", instance.nodes, caption, pin_labels=instance.pins)
 
 
 def _board_opamps(circuit: Circuit) -> Iterator[DrawnPart]:

@@ -17,6 +17,8 @@ RIGHT, UP, LEFT, DOWN = 1 + 0j, 1j, -1 + 0j, -1j
 _LETTER = 0.64 * TEXT_HEIGHT  # the width of an average letter
 _LONGEST_LINE = 100  # the letters of a caption's line that are shown
 
+Side = Literal["above", "below", "right", "left"]
+
 
 class Words(NamedTuple):
     """Lines of text at a point.
@@ -27,7 +29,7 @@ class Words(NamedTuple):
 
     at: complex
     lines: Sequence[str]
-    side: Literal["above", "below", "right", "left"]
+    side: Side
     role: Literal["caption", "node", "tag", "supply"] = "caption"
     on: complex = 0j
 

@@ -121,9 +121,10 @@ class _Search:
         is_headed_right = tip.direction == route.towards if route.towards else not tip.direction.imag
         if not is_headed_right or tip.point in self._canvas.links:
             return False
-        room = {tip.point + p for p in self._canvas.name_room(route.nodes[-1], route.towards or UP)}
+        node, side = route.nodes[-1], route.towards or UP
+        room = {tip.point + point for point in self._canvas.name_room(node, side)}
         own = tip.taken.union(each.point for each in tip.trail())
-        return self._canvas.is_free(room) and own.isdisjoint(room)
+        return self._canvas.has_room_for_name(node, tip.point, side) and own.isdisjoint(room)
 
     def _moves(self, tip: _Tip) -> Iterator[tuple[float, _Tip]]:
         """Yield each way to go on, with its cost."""

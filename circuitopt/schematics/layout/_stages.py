@@ -98,7 +98,8 @@ class RowDrawing:
             self.columns.append(max(p.real for p in (*canvas.blocked, point)))
             last = step
         if last and last.end not in self._supplies:
-            self._advance(last.end, self._extend(last.end, point, 1), canvas.name_room(last.end))
+            room = canvas.name_room(last.end)
+            self._advance(last.end, self._extend(last.end, point, max(1, *(p.real for p in room))), room)
 
     def _extend(self, node: str, point: complex, steps: float) -> complex:
         self._canvas.add_wire(node, line(point, point + steps))
@@ -279,8 +280,8 @@ class RowDrawing:
     def _name(self, node: str, *, is_tag: bool) -> None:
         """Name a node above its wire. If there is no room, a name that is needed gets a wire of its own."""
         canvas = self._canvas
-        room, points = canvas.name_room(node), canvas.points_of(node)
-        free = [p for p in points if canvas.is_free(room, p) and canvas.links[p] != {UP, DOWN}]
+        points = canvas.points_of(node)
+        free = [p for p in points if canvas.has_room_for_name(node, p) and canvas.links[p] != {UP, DOWN}]
         if free:
             toward = LEFT if node == self._row.steps[0].start else RIGHT
             point = max(free, key=lambda p: ((p * toward).real, -abs(p.imag), p.imag))
