@@ -3,8 +3,19 @@
 from typing import NamedTuple
 
 from circuitopt.schematics.layout._canvas import PITCH, Points, covered
-from circuitopt.schematics.layout._parts import DrawnPart
-from circuitopt.schematics.layout._pieces import DOWN, LEFT, LINE, RIGHT, UP, Pose, Side, Symbol, Words
+from circuitopt.schematics.layout._parts import OUTPUT, DrawnPart
+from circuitopt.schematics.layout._pieces import (
+    DOWN,
+    LEFT,
+    LINE,
+    RIGHT,
+    UP,
+    Pose,
+    Side,
+    Symbol,
+    Words,
+    text_width,
+)
 
 # The place of each pin, in the order of the part's nodes, and the direction in which its wire leaves.
 _OPAMP_PINS = ((-2 - 1j, LEFT), (-2 + 1j, LEFT), (2 + 0j, RIGHT), (2j, UP), (-2j, DOWN))
@@ -46,8 +57,9 @@ def _caption(part: DrawnPart, pose: Pose) -> Words:
     centre, half_height = pose.centre * PITCH, LINE * len(part.caption) / 2
     if not part.is_transistor:
         side = UP if pose.mirrored else DOWN
-        indent = 1.5 if len(part.nodes) > 3 else 0.5  # to clear the name of a supply
-        return Words(centre + indent * PITCH + side * (0.5 + half_height), part.caption, "right")
+        supplies = part.nodes[OUTPUT + 1 :]
+        indent = max(1.5 * PITCH, text_width(supplies) / 2 + 0.3) if supplies else 0.5 * PITCH
+        return Words(centre + indent + side * (0.5 + half_height), part.caption, "right")
     gap = 4.05 if len(part.nodes) > 3 else 0.55  # a bulk has its wire there
     sides: dict[complex, Side] = {UP: "above", RIGHT: "right", LEFT: "left"}
     return Words(centre + pose.turn * gap * PITCH, part.caption, sides[pose.turn])

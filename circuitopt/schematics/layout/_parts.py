@@ -7,7 +7,7 @@ from typing import Literal
 
 from circuitopt.circuit._board import PartRole
 from circuitopt.circuit._circuit import Circuit
-from circuitopt.circuit._elements import DC, ELEMENT_TYPES, VALUE, Control, Element, ElementType, Instance
+from circuitopt.circuit._elements import DC, ELEMENT_TYPES, VALUE, Control, Element, ElementType
 from circuitopt.circuit.expr._expr import ZERO, Expr, Number, walk
 from circuitopt.circuit.expr._signals import GROUND, Voltage
 from circuitopt.circuit.topology._ports import terminated
@@ -156,7 +156,9 @@ def _listing(circuit: Circuit, elements: Sequence[Element]) -> list[str]:
     return [f"The op-amp {elements[0].name} is {values}"] if len(elements) > 1 else []
 
 
-def _subcircuits(circuit: Circuit, spec: Spec | None, volts: Mapping[str, float | None]) -> Iterator[DrawnPart]:
+def _subcircuits(
+    circuit: Circuit, spec: Spec | None, volts: Mapping[str, float | None]
+) -> Iterator[DrawnPart]:
     """Yield each instance as an op-amp if its pins can be told, and otherwise as a box."""
     opamp_pins = OpAmpPins(circuit, volts)
     declared = spec.opamp.model if spec and spec.opamp else None
@@ -175,7 +177,8 @@ def _board_opamps(circuit: Circuit) -> Iterator[DrawnPart]:
     for part in circuit.board.parts if circuit.board and not circuit.assembly else ():
         if part.role is PartRole.OPAMP:
             for name, *nodes in part.amplifiers:
-                yield DrawnPart("X", tuple(nodes), (name, part.description), shape="opamp")
+                if any(node in circuit.nodes for node in nodes):  # a spare one is left out
+                    yield DrawnPart("X", tuple(nodes), (name, part.description), shape="opamp")
 
 
 def _shaped(circuit: Circuit, element: Element, part: DrawnPart) -> DrawnPart:

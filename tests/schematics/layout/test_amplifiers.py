@@ -4,6 +4,7 @@ import re
 
 import pytest
 from circuits import deck, example
+from kicad_sheets import Drawing
 
 import circuitopt as co
 from circuitopt.schematics.layout._parts import contents
@@ -88,3 +89,12 @@ def test_an_opamp_of_several_elements_lists_them():
 def test_a_transistor_has_the_symbol_of_its_model(card, model, shape):
     part = drawn(f"{card} t", f".model t {model}", name=card[:2])
     assert (part.shape, part.nodes, part.is_p_type) == (shape, ("out", "m", "p"), model[0] == "P")
+
+
+def test_a_board_has_its_opamps_with_or_without_a_mask(tmp_path):
+    drawing = Drawing().part("R1", "in p", "10k").part("C1", "p GND", "10n").part("R2", "m out", "1k")
+    drawing.part("U1", "p m out", "TL072", symbol="Dual", extra="(unit 2)")
+    board = co.read_netlist(drawing.save(tmp_path / "board.kicad_sch"))
+    assembled = co.check(board, co.parse_spec(co.starter_mask(board))).circuit
+    for circuit in (board, assembled):
+        assert [part.nodes for part in contents(circuit, None).parts if part.shape] == [("p", "m", "out")]

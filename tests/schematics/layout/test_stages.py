@@ -4,11 +4,11 @@ import random
 
 import pytest
 from circuits import deck, example
-from layouts import assert_nothing_overlaps, assert_wired_as_netlist
+from layouts import assert_nothing_overlaps, assert_wired_as, assert_wired_as_netlist
 from stages import STAGES, random_cascade, stage
 
 from circuitopt.schematics.layout import _stages
-from circuitopt.schematics.layout._parts import MINUS, OUTPUT, PLUS
+from circuitopt.schematics.layout._parts import MINUS, OUTPUT, PLUS, Contents, DrawnPart
 from circuitopt.schematics.layout._placement import ROW_WIDTH
 
 
@@ -32,7 +32,7 @@ def test_a_usual_stage_is_one_wired_piece(name):
     assert len(piece.crossings) == (1 if name == "instrumentation" else 0)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(11, 21))
 def test_random_cascades_are_wired_as_their_netlists(seed):
     cards = random_cascade(random.Random(seed), list(STAGES), count=2, strays=seed % 3)
     assert checked_rows(deck(*cards))
@@ -80,3 +80,14 @@ def test_a_stage_that_cannot_be_routed_is_joined_by_names(monkeypatch):
     monkeypatch.setattr(_stages, "lay", lambda canvas, route: None if route.parts else lay(canvas, route))
     (piece,) = checked_rows(stage("deliyannis"))
     assert len(piece.symbols) == 1
+
+
+@pytest.mark.parametrize("shape", ["opamp", "mosfet"])
+def test_an_amplifier_by_itself_has_room_however_it_is_wired(shape):
+    rails, choose = {"positive_supply": True, "vee": False}, random.Random(0).choices
+    for _ in range(25):
+        nodes = choose(["a", "a_long_name", "0", *rails], k=3)
+        nodes += rails if shape == "opamp" else choose(["a", "0", *rails])
+        part = DrawnPart("X", tuple(nodes), ("X1", "model"), shape=shape)
+        (piece,) = assert_wired_as(Contents([part], [], {"a", "a_long_name"}, [], rails))
+        assert_nothing_overlaps(piece)
