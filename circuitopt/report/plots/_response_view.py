@@ -189,7 +189,18 @@ def _zoomed_to_limit(view: ResponseView, mark: WorstMark) -> ResponseView:
     near = replace(_zoomed_to_band(view, mark.requirement), marks=(mark,), guide=None)
     if _has_floor(mark.requirement):
         return near
-    return replace(near, depth=min(view.depth, max(_LEAST_DEPTH_DB, _DEPTH_IN_MARGINS * mark.found.margin)))
+    near = replace(near, depth=min(view.depth, max(_LEAST_DEPTH_DB, _DEPTH_IN_MARGINS * mark.found.margin)))
+    # Past a stopband's edge the curves may soon fall out of sight, and the rest of the band would be empty.
+    freq_hz, values = near.response
+    highest = np.vstack([values, *(each.values for each in near.failing)]).max(axis=0)
+    in_sight = np.flatnonzero(highest > heights(near)[0])
+    if not mark.requirement.band or not len(in_sight):
+        return near
+    first, last = max(in_sight[0] - 2, 0), min(in_sight[-1] + 2, len(freq_hz) - 1)
+    if (first, last) == (0, len(freq_hz) - 1):
+        return near
+    cut = _zoomed_to_band(view, mark.requirement, (freq_hz[first], freq_hz[last]))
+    return replace(cut, marks=(mark,), guide=None, depth=near.depth)
 
 
 def _has_floor(requirement: Requirement) -> bool:
@@ -202,9 +213,14 @@ def _has_moving_target(requirement: Requirement) -> bool:
     return bool(requirement.measure.is_real and requirement.target and np.ptp(requirement.target.values))
 
 
-def _zoomed_to_band(view: ResponseView, requirement: Requirement) -> ResponseView:
-    """Cut a view down to one requirement's band and 3 % beyond each end, or to the points about its one."""
-    (low, high), freq_hz = requirement.span, view.response.freq_hz
+def _zoomed_to_band(
+    view: ResponseView, requirement: Requirement, part: tuple[float, float] | None = None
+) -> ResponseView:
+    """Cut a view down to one requirement's band, or a `part` of it, and 3 % beyond each end.
+
+    A single frequency keeps the points about it.
+    """
+    (low, high), freq_hz = part or requirement.span, view.response.freq_hz
     kept = (freq_hz >= low - 0.03 * min(high - low, low)) & (freq_hz <= high + 0.03 * (high - low))
     if low == high:
         kept = abs(np.arange(len(freq_hz)) - np.searchsorted(freq_hz, low)) <= _POINTS_BESIDE

@@ -84,6 +84,7 @@ def test_the_close_up_shows_the_most_missed_requirement_where_units_miss_it():
     near = close_up(view)
     assert 0 < passband.share < stopband.share
     assert near.title.startswith("stopband")
+    assert near.response.freq_hz[-1] < 50e3  # beyond which the curves are out of sight
     in_band = near.response.freq_hz >= 20e3
     assert [curve.values[in_band].max() > -20.75 for curve in near.failing] == [True] * 4
     lows = [np.interp(500, view.response.freq_hz, c.values) for c in view.failing]
