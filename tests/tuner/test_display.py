@@ -84,7 +84,8 @@ def test_a_plot_is_zoomed_read_and_shown_whole_again(browser):
     page.get_by_role("button", name="Zoom out").click()
     page.wait_for_function("() => !window.pending")
     assert first_plot(tuner)["x"] == near
-    page.locator(".plot").first.dblclick()
+    curve = page.locator(".curve").first.bounding_box()  # nearly straight by now, so its middle is on it
+    page.mouse.dblclick(curve["x"] + curve["width"] / 2, curve["y"] + curve["height"] / 2)
     zoomed.wait_for(state="detached")
     assert first_plot(tuner)["x"] == whole
     assert not tuner._past

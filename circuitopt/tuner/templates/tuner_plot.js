@@ -129,7 +129,7 @@ function plot(controller) {
     return svg("path", { class: "forbidden", d: `${path(points)}V${far}H${x(points[0][0])}Z` });
   }
 
-  const curve = ({ state, colour, points }) => svg("path", { class: "curve", style: `--colour: ${colour}`, d: path(points) }, svg("title", {}, state));
+  const curve = ({ colour, points }) => svg("path", { class: "curve", style: `--colour: ${colour}`, d: path(points) });
 
   const builtUnits = ({ colour, band: [least, greatest] }) =>
     svg("path", { class: "units", style: `--colour: ${colour}`, d: `${path([...least, ...greatest.toReversed()])}Z` });
