@@ -23,6 +23,7 @@ from circuitopt.spec.read._yaml import ALIAS, as_scanned, from_yaml, layout_of
 _MOST_PASSES = 12
 _SECTION = 1  # the depth of `parts` and `states`, in which the order of the keys matters
 _ANCHOR = re.compile(r"(&\S+\s+)?")
+_ANCHOR_NAME = re.compile(r"&([\w-]+)")
 _COMMENT = re.compile(r"(?<!\S)#[^\r\n]*")
 
 
@@ -88,7 +89,7 @@ class _Comparison:
             return
         if isinstance(node, yaml.MappingNode) and node.value and isinstance(new, dict):
             yield from self._mapping_changes(node, _by_lower_case(old), new, depth)
-        elif depth == _SECTION and self._is_dashed_list(node) and _are_entries(old) and _are_entries(new):
+        elif depth == _SECTION and _is_block_list(node) and _are_entries(old) and _are_entries(new):
             yield from self._entry_changes(node, old, new, depth)
         elif isinstance(node, yaml.SequenceNode) and isinstance(new, list) and len(old) == len(new):
             for item, was, wanted in zip(node.value, old, new, strict=True):
@@ -98,27 +99,43 @@ class _Comparison:
         else:
             yield self._replacement(node, in_one_line(new, self._folder))
 
-    def _is_dashed_list(self, node: yaml.Node) -> bool:
-        """Tell whether a node is a list, each of whose items starts on the line of its dash."""
-        if not isinstance(node, yaml.SequenceNode) or node.flow_style:
-            return False
-        return all(self._before(item).strip() == "-" for item in node.value)
-
     def _entry_changes(
         self, node: yaml.Node, old: list[Any], new: list[Any], depth: int
     ) -> Iterator[_Splice]:
         """Change, delete and append the entries of a list, so that each that stays keeps its comments."""
         kept = _kept_entries(old, new)
-        for number, item in enumerate(node.value):
-            if number in kept:
-                yield from self._changes(item, old[number], new[kept.index(number)], depth + 1)
-            else:
-                start, end = self._ends[item.start_mark.line - 1], self._line_end(self._end(item))
-                line = self._newline + self._before(item).partition("-")[0]
-                yield _Splice(start, end, self._comments(start, end, line))
-        end, line = self._line_end(self._end(node)), self._newline + self._before(node.value[-1])
+        going = [item for number, item in enumerate(node.value) if number not in kept]
+        spans = [(self._ends[self._dash_line(item) - 1], self._line_end(self._end(item))) for item in going]
+        anchors = {name for span in spans for name in _ANCHOR_NAME.findall(self._text, *span)}
+        if inlined := [edit for n in kept for edit in self._inlined(node.value[n], old[n], anchors)]:
+            yield from inlined  # the next pass deletes their anchors
+            return
+        for number, entry in zip(kept, new, strict=False):
+            yield from self._changes(node.value[number], old[number], entry, depth + 1)
+        line = self._newline + self._line(self._dash_line(node.value[0])).partition("-")[0]
+        for start, end in spans:
+            yield _Splice(start, end, self._comments(start, end, line))
+        end = self._line_end(self._end(node))
         for entry in new[len(kept) :]:
-            yield _Splice(end, end, line + in_one_line(entry, self._folder))
+            yield _Splice(end, end, f"{line}- {in_one_line(entry, self._folder)}")
+
+    def _dash_line(self, item: yaml.Node) -> int:
+        """Return the number of the line that has a list item's dash: its first line, or one above."""
+        lines = range(item.start_mark.line, -1, -1)
+        return next(n for n in lines if as_scanned(self._line(n)).lstrip().startswith("-"))
+
+    def _inlined(self, node: yaml.Node, old: Any, anchors: set[str]) -> Iterator[_Splice]:
+        """Write out what the aliases of these anchors stand for, anywhere within a node."""
+        pairs = node.value if isinstance(node, yaml.MappingNode) else []
+        merged = [child for key, child in pairs if key.value == "<<"]
+        if any(each.tag == ALIAS and each.value in anchors for each in [node, *merged]):
+            yield self._replacement(node, in_one_line(old, self._folder))
+        elif isinstance(node, yaml.SequenceNode):
+            for item, value in zip(node.value, old, strict=True):
+                yield from self._inlined(item, value, anchors)
+        else:
+            for key, child in (pair for pair in pairs if pair[0].value != "<<"):
+                yield from self._inlined(child, _by_lower_case(old)[key.value.strip().lower()], anchors)
 
     def _alias_change(self, node: yaml.Node, old: dict[str, Any], new: dict[str, Any], depth: int) -> _Splice:
         """Merge an alias with the keys that differ from its anchor's, unless some must go."""
@@ -231,12 +248,15 @@ class _Comparison:
 
     def _indent(self, key: yaml.Node) -> str:
         """Return the blanks that line a new key up with this one."""
-        before = self._before(key)
+        before = self._text[self._starts[key.start_mark.line] : self._offset(key.start_mark)]
         return before if not as_scanned(before).strip() else " " * key.start_mark.column
 
-    def _before(self, node: yaml.Node) -> str:
-        """Return the text from the start of a node's line up to the node."""
-        return self._text[self._starts[node.start_mark.line] : self._offset(node.start_mark)]
+    def _line(self, number: int) -> str:
+        return self._text[self._starts[number] : self._ends[number]]
+
+
+def _is_block_list(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.SequenceNode) and not node.flow_style
 
 
 def _are_entries(items: Any) -> bool:

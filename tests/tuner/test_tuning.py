@@ -267,3 +267,22 @@ def test_no_comment_is_lost_whatever_requirements_come_and_go(seed):
         written = spec_bytes(spec, "out.yaml").decode()
         assert requirement_fields(co.parse_spec(written)) == requirement_fields(spec)
         assert re.findall("#.*", written) == re.findall("#.*", COMMENTED)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_requirement_goes_although_others_use_its_anchors():
+    spec = co.parse_spec("""requirements:
+-
+  name: first  # goes
+  measure: db(s21)
+  at: &low [1, 2]
+  min: -1
+- &second {name: second, measure: db(s11), at: *low, max: -9}  # goes too
+- {<<: *second, name: third}  # stays
+- {name: fourth, measure: db(s22), at: *low, max: -9}  # stays too
+""")
+    spec = without_requirement(without_requirement(spec, "first"), "second")
+    written = spec_bytes(spec, "out.yaml").decode()
+    assert requirement_fields(co.parse_spec(written)) == requirement_fields(spec)
+    assert re.findall("#.*", written) == ["# goes", "# goes too", "# stays", "# stays too"]
+    assert "{name: fourth, measure: db(s22), at: [1, 2], max: -9}  # stays too" in written
