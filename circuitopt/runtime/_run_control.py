@@ -70,11 +70,6 @@ class RunControl:
         """Return the evaluations left to the present stage, which may be infinite."""
         return self._budget - self.evaluations
 
-    @property
-    def is_limited(self) -> bool:
-        """Whether there is a time limit or a budget."""
-        return min(self._deadline, self._budget) < math.inf
-
     def allow(self, count: int) -> int:
         """Count and return as many of `count` evaluations as the budget has left. Raise Stop if none may
         start.

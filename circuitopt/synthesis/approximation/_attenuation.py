@@ -114,7 +114,7 @@ def read_attenuation(spec: Spec, terminations: Terminations) -> AttenuationSpec:
             balanced.append(replace(requirement, weight=3 / requirement.scale, has_weight=True))
         elif binding := _read_bounds(requirement, curve, ceilings, floors):
             balanced.append(binding)
-    _check_overlaps(ceilings, floors)
+    check_overlaps(ceilings, floors)
     timed = [r for r in unread if any(is_timing(node) for node in walk([r.measure.expr]))]
     if not ceilings:
         ceilings = [RatioBound(r, _grid(r), np.full(len(_grid(r)), _UNSTATED), True) for r in timed]
@@ -230,13 +230,13 @@ def _read_bounds(
     return replace(requirement, weight=1 / max(float(slope), 1e-12), has_weight=True)
 
 
-def _check_overlaps(ceilings: list[RatioBound], floors: list[RatioBound]) -> None:
-    """Refuse a mask that both passes and stops some frequency."""
+def check_overlaps(ceilings: list[RatioBound], floors: list[RatioBound], slack_db: float = 0.01) -> None:
+    """Refuse a mask that both passes and stops some frequency, by more than `slack_db`."""
     for ceiling, floor in product((bound for bound in ceilings if not bound.relative), floors):
         shared = np.union1d(ceiling.freq_hz, floor.freq_hz)
         shared = shared[ceiling.covers(shared) & floor.covers(shared)]
         most, least = (np.interp(shared, bound.freq_hz, bound.ratio) for bound in (ceiling, floor))
-        if len(clashes := shared[least > most + 0.01]):
+        if len(clashes := shared[least > most + slack_db]):
             where = format_in_mask(clashes[0], [ceiling.requirement, floor.requirement])
             fault = f"stops {where}, which '{ceiling.requirement.name}' passes"
             refuse(floor.requirement, fault, "Leave a gap between a passband and a stopband.")

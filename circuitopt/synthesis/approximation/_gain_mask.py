@@ -23,11 +23,11 @@ from circuitopt.requirements._limit import one_sided_limits
 from circuitopt.requirements._requirement import Requirement
 from circuitopt.requirements.figures._cutoff import DropFigure
 from circuitopt.requirements.figures._figure import FigureMeasure
-from circuitopt.spec._frequencies import format_in_mask
 from circuitopt.spec._spec import Spec
 from circuitopt.synthesis.approximation._attenuation import (
     AttenuationSpec,
     RatioBound,
+    check_overlaps,
     is_timing,
     refuse,
     tabulated,
@@ -325,16 +325,11 @@ def _stops_between(limit: GainLimit, others: list[GainLimit]) -> bool:
 
 def _check_overlaps(limits: list[GainLimit]) -> None:
     """Refuse a mask that both passes and stops some frequency."""
-    absolute = [each for each in limits if each.reference_hz is None]
-    for lower in (each for each in absolute if each.sign > 0):
-        for upper in (each for each in absolute if each.sign < 0):
-            shared = np.union1d(lower.freq_hz, upper.freq_hz)
-            shared = shared[lower.covers(shared) & upper.covers(shared)]
-            least, most = (np.interp(shared, each.freq_hz, each.level) for each in (lower, upper))
-            if len(clashes := shared[least > most + 0.1]):
-                where = format_in_mask(clashes[0], [lower.requirement, upper.requirement])
-                fault = f"stops {where}, which '{lower.requirement.name}' passes"
-                refuse(upper.requirement, fault, "Leave a gap between a passband and a stopband.")
+    losses: dict[int, list[RatioBound]] = {1: [], -1: []}  # a lower limit on gain is an upper one on loss
+    for each in limits:
+        if each.reference_hz is None:
+            losses[each.sign].append(RatioBound(each.requirement, each.freq_hz, -each.level))
+    check_overlaps(losses[1], losses[-1], slack_db=0.1)
 
 
 def _top_of_passband(limits: list[GainLimit], peaks: list[float]) -> tuple[float, bool]:
