@@ -24,6 +24,7 @@ from circuitopt.variation._tilted_mixture import (
 
 _WIDENINGS = (1.5, 2.0, 3.0, 6.0)  # of the normal numbers; the last puts most bounded parts at their ends
 _WIDE_UNITS = 2048  # for each of those
+_DIRECTIONS = 1024  # the most suspect ones that are tried
 _RADII = (0.5, 1.0, 1.5, 2.0, 3.0, 4.5, 7.5)  # at which a suspect direction is tried
 _CHAINS, _MOVES = 96, 40  # that settle units which were found far out
 _FIRST_CLUSTERS = 6
@@ -59,10 +60,10 @@ def draw_failures(
 
 def _far_failures(state: LimitState, random: np.random.Generator) -> list[list[Floats]]:
     """For each way to fail, find failing points along the suspect directions and among widely drawn units."""
-    directions = state.suspects()
+    directions = state.suspects()[: state.afford(_DIRECTIONS)]
     along = np.multiply.outer(_RADII, directions)
     on_rays = state.missed(along.reshape(-1, state.dimensions)).reshape(len(state.names), *along.shape[:2])
-    wide = np.repeat(_WIDENINGS, _WIDE_UNITS)[:, None]
+    wide = np.repeat(_WIDENINGS, state.afford(_WIDE_UNITS))[:, None]
     wide = np.clip(wide * random.standard_normal((len(wide), state.dimensions)), -_RADII[-1], _RADII[-1])
     found = []
     for on_ray, among_wide in zip(on_rays, state.missed(wide), strict=True):
@@ -87,6 +88,7 @@ class _WayFit:
         random: np.random.Generator,
     ) -> None:
         self._state, self._cells, self._way, self._random = state, cells, way, random
+        self._chains, self._round_units = state.afford(_CHAINS), state.afford(_ROUND_UNITS)
         if not len(typical):
             typical = self._settled(random.permutation(np.vstack(far)))
         self.clusters, self.rate = Clusters.of(cells, typical, _FIRST_CLUSTERS), 0.0
@@ -95,20 +97,20 @@ class _WayFit:
 
     def _settled(self, points: Floats) -> Floats:
         """Run Markov chains from the first of these points."""
-        starts = points[np.arange(_CHAINS) % len(points)]
+        starts = points[np.arange(self._chains) % len(points)]
         return settled(self._state, self._way, starts, _MOVES, self._random)
 
     def improve(self, may_grow: bool) -> bool:
         """Draw a round of units and refit the mixture to them. Tell whether it seems good enough."""
         mixture = blend(self._cells, [self.clusters.mixture], np.ones(1))
-        points, drawn = draw_failures(self._state, mixture, _ROUND_UNITS, self._random)
+        points, drawn = draw_failures(self._state, mixture, self._round_units, self._random)
         points, weights = points[drawn.missed[self._way]], drawn.weights[drawn.missed[self._way]]
         if not len(points):
             return False
-        self.rate = float(weights.sum()) / _ROUND_UNITS
+        self.rate = float(weights.sum()) / self._round_units
         self.clusters = self.clusters.refitted(points, weights)
         has_grown = may_grow and self._cover(points)
-        return not has_grown and effective_count(weights) >= _WELL_FITTED
+        return not has_grown and effective_count(weights) >= self._state.afford(_WELL_FITTED)
 
     def _cover(self, drawn: Floats) -> bool:
         """Add clusters for failing points that the mixture would seldom draw. Tell whether there were any."""
@@ -116,8 +118,8 @@ class _WayFit:
         for group in self._far:
             # The least covered are often just the most extreme, so half are taken at random.
             ranked = group[np.argsort(-mixture.weights(group), kind="stable")]
-            others = self._random.permutation(ranked[_CHAINS // 2 :])
-            starts = np.vstack([ranked[: _CHAINS // 2], others])
+            others = self._random.permutation(ranked[self._chains // 2 :])
+            starts = np.vstack([ranked[: self._chains // 2], others])
             self._witnesses = np.vstack([self._witnesses, self._settled(starts)])
         points = np.vstack([self._witnesses, drawn])
         if not len(uncovered := self._uncovered(points, self.clusters)):

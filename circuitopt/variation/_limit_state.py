@@ -15,16 +15,25 @@ from circuitopt.runtime._run_control import RunControl
 from circuitopt.variation._monte_carlo import BLOCK, MonteCarloSampler
 from circuitopt.variation._worst_case import suspect_corners
 
+_COSTLY_EFFORT = 1 / 16
+_TRIAL_WIDENINGS = np.repeat([2.0, 4.0, 8.0], 16)  # of the units that show whether the bias can be lost
+
 
 class LimitState(ABC):
     """The ways in which a unit can fail, and how near it is to each.
 
     `names` has the ways to fail. `with_margin` numbers those whose margin is worth following downhill.
+    `effort` is the share of the usual numbers of units that can be afforded.
     """
 
     names: Sequence[str]
     with_margin: Sequence[int]
     dimensions: int
+    effort = 1.0
+
+    def afford(self, units: int) -> int:
+        """Return how many to take in the place of the usual number of `units`."""
+        return max(4, round(units * self.effort))
 
     @abstractmethod
     def deviates(self, points: Floats) -> Floats:
@@ -56,6 +65,14 @@ class CircuitLimitState(LimitState):
         self._adds_stability = may_oscillate and not sampler.judges_stability
         self.names = [*sampler.ways_to_fail, *(["stability"] if self._adds_stability else [])]
         self.with_margin = [*range(self._requirements), *([len(self.names) - 1] if may_oscillate else [])]
+        if self._model.bias and self._may_lose_bias():
+            self.effort = _COSTLY_EFFORT
+
+    def _may_lose_bias(self) -> bool:
+        """Tell whether far units lack an operating point. It takes every method of the DC solver to know."""
+        normal = np.random.default_rng(0).standard_normal((len(_TRIAL_WIDENINGS), self.dimensions))
+        missed = self.missed(np.clip(_TRIAL_WIDENINGS[:, None] * normal, -8, 8))
+        return bool(missed[self._requirements].any())  # the way that follows the requirements
 
     def deviates(self, points: Floats) -> Floats:
         from scipy.special import ndtr
@@ -77,7 +94,7 @@ class CircuitLimitState(LimitState):
 
     def suspects(self) -> Floats:
         sampler = self._sampler
-        corners = suspect_corners(sampler, MarginVector(self._model, sampler.grids()), BLOCK // 2)
+        corners = suspect_corners(sampler, MarginVector(self._model, sampler.grids()))
         return np.vstack([corners, sampler.least_stable]) if sampler.near_instability else corners
 
 
@@ -87,6 +104,7 @@ class CountedLimitState(LimitState):
     def __init__(self, inner: LimitState, control: RunControl) -> None:
         self._inner, self._control, self.units = inner, control, 0
         self.names, self.with_margin, self.dimensions = inner.names, inner.with_margin, inner.dimensions
+        self.effort = inner.effort
 
     def deviates(self, points: Floats) -> Floats:
         return self._inner.deviates(points)

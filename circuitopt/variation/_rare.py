@@ -117,11 +117,13 @@ def _last_stage(
 ) -> WeightedFailures:
     """Draw units until the rate is precise, or there is no time left. Each batch has its own seed."""
 
+    size, most = state.afford(_BATCH), state.afford(_MOST_UNITS)
+
     def batch(number: int) -> WeightedFailures:
-        return draw_failures(state, mixture, _BATCH, random_stream(seed, Stream.RARE, number))[1]
+        return draw_failures(state, mixture, size, random_stream(seed, Stream.RARE, number))[1]
 
     batches = [WeightedFailures.none(state)]
-    numbers = range(1, 1 + math.ceil(max(fewest, _MOST_UNITS) / _BATCH))
+    numbers = range(1, 1 + math.ceil(max(fewest, most) / size))
     units, total, squares = 0, 0.0, 0.0
     with control.stage("sampling rare failures"):
         for drawn in workers.map(batch, numbers, lambda: control.allow(0)):
@@ -130,16 +132,18 @@ def _last_stage(
             squares += (drawn.weights**2).sum()
             wanted = math.inf
             if total**2 > 0:
-                wanted = (units * squares / total**2 - 1) * (_NORMAL_QUANTILE / _PRECISION) ** 2
+                wanted = (
+                    state.effort * (units * squares / total**2 - 1) * (_NORMAL_QUANTILE / _PRECISION) ** 2
+                )
             if units >= max(fewest, wanted):
                 break
-            control.report(fraction=units / max(fewest, min(wanted, _MOST_UNITS)))
+            control.report(fraction=units / max(fewest, min(wanted, most)))
             control.allow(0)
     weights, missed = np.concatenate([b.weights for b in batches]), np.hstack([b.missed for b in batches])
     return WeightedFailures(sum(b.units for b in batches), weights, missed)
 
 
-class _Search(NamedTuple):
+class _FailureRegions(NamedTuple):
     """What is known of the failures before the last stage."""
 
     descents: dict[int, Descent]  # of the ways in which subset simulation reached failures
@@ -148,7 +152,7 @@ class _Search(NamedTuple):
     mixture: TiltedMixture | None
 
 
-def _search(state: LimitState, random: np.random.Generator) -> _Search:
+def _find_regions(state: LimitState, random: np.random.Generator) -> _FailureRegions:
     """Find the regions in which units fail, and fit a mixture to them."""
     followed, bound = subset_simulation(state, random)
     descents, overlaps, bounds = {}, {}, [bound] * len(state.names)
@@ -165,10 +169,10 @@ def _search(state: LimitState, random: np.random.Generator) -> _Search:
             overlaps[way] = missed[:, missed[way]]
         else:
             bounds[way] = max(bound, descent.rates.mean() * _counted_rate(0, missed.shape[1]).high)
-    return _Search(descents, overlaps, bounds, fit_mixture(state, typical, random))
+    return _FailureRegions(descents, overlaps, bounds, fit_mixture(state, typical, random))
 
 
-def _combined(search: _Search, drawn: WeightedFailures) -> tuple[_Rate, str, list[_Rate]]:
+def _combined(regions: _FailureRegions, drawn: WeightedFailures) -> tuple[_Rate, str, list[_Rate]]:
     """Return the rate of all failures, its method, and the rate of each way to fail.
 
     A region that no tilt can reach, such as a thin sheet about a null, is left to subset simulation.
@@ -177,21 +181,21 @@ def _combined(search: _Search, drawn: WeightedFailures) -> tuple[_Rate, str, lis
     for way, missed in enumerate(drawn.missed):
         rate = _weighted_rate(drawn.weights[missed], drawn.units)
         is_trusted = effective_count(drawn.weights[missed]) >= _TRUSTED
-        if way in search.descents:
-            replicated = _replicated_rate(search.descents[way].rates)
+        if way in regions.descents:
+            replicated = _replicated_rate(regions.descents[way].rates)
             if not is_trusted or replicated.low > 2 * rate.high:
                 rate = replicated
                 by_subsets.append(way)
         elif not is_trusted:
-            rate = _Rate(rate.estimate, 0.0, rate.high + search.bounds[way])
-            unresolved += search.bounds[way]
+            rate = _Rate(rate.estimate, 0.0, rate.high + regions.bounds[way])
+            unresolved += regions.bounds[way]
         rates.append(rate)
     is_sampled = np.isin(np.arange(len(rates)), by_subsets, invert=True)
     weights = drawn.weights[drawn.missed[is_sampled].any(axis=0)]
     sampled = _weighted_rate(weights, drawn.units)
     total = np.array(sampled if effective_count(weights) >= _TRUSTED else sampled._replace(low=0.0))
     for way in by_subsets:  # a unit that fails in several ways must count once
-        missed = search.overlaps[way]
+        missed = regions.overlaps[way]
         total += np.mean(np.where(missed[is_sampled].any(axis=0), 0, 1 / missed.sum(axis=0))) * np.array(
             rates[way]
         )
@@ -212,18 +216,18 @@ def rare_rate(
 
     Return None if the run ends before the regions of failure are known.
     """
-    counted, search = CountedLimitState(state, control), None
+    counted, regions = CountedLimitState(state, control), None
     with control.stage("finding rare failures"), control.stoppable():
-        search = _search(counted, random_stream(seed, Stream.RARE))
-    if search is None:
+        regions = _find_regions(counted, random_stream(seed, Stream.RARE))
+    if regions is None:
         return None
     drawn = WeightedFailures.none(state)
-    if search.mixture:
-        fewest = min(max(samples, _FEWEST_UNITS), _MOST_ASKED)
-        drawn = _last_stage(state, search.mixture, seed, fewest, workers, control)
+    if regions.mixture:
+        fewest = state.afford(min(max(samples, _FEWEST_UNITS), _MOST_ASKED))
+        drawn = _last_stage(state, regions.mixture, seed, fewest, workers, control)
         if control.stopped and effective_count(drawn.weights) < _TRUSTED:
             return None
-    total, method, rates = _combined(search, drawn)
+    total, method, rates = _combined(regions, drawn)
     return _result(total, counted.units + drawn.units, method, state.names, rates)
 
 
@@ -234,8 +238,12 @@ def failure_rate(
     from scipy.special import bdtrc
 
     failures = tally.samples - tally.passed
-    if failures < _ENOUGH_COUNTED and not control.stopped:
-        found = rare_rate(CircuitLimitState(sampler), seed, workers.here(), control, tally.samples)
+    state = None
+    if failures < min(_ENOUGH_COUNTED, tally.samples / 2) and not control.stopped:
+        with control.stage("finding rare failures"), control.stoppable():
+            state = CircuitLimitState(sampler)
+    if state:
+        found = rare_rate(state, seed, workers.here(), control, tally.samples)
         if found and (not failures or bdtrc(failures - 1, tally.samples, found.high) > _IMPLAUSIBLE):
             return replace(found, samples=found.samples + tally.samples)
     rates = [_counted_rate(count, tally.samples) for count in tally.failures.tolist()]

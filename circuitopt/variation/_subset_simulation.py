@@ -51,10 +51,10 @@ def _next_generation(
     state: LimitState, points: Floats, margins: Floats, ways: Ints, steps: Floats, random: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Regrow each population from its worst units. Return the new points, margins and step lengths."""
-    order = np.argsort(margins, axis=1, kind="stable")
-    level = np.take_along_axis(margins, order[:, _CHAINS, None], axis=1)
-    here = np.take_along_axis(points, order[:, :_CHAINS, None], axis=1)
-    margin = np.take_along_axis(margins, order[:, :_CHAINS], axis=1)
+    order, chains = np.argsort(margins, axis=1, kind="stable"), state.afford(_CHAINS)
+    level = np.take_along_axis(margins, order[:, chains, None], axis=1)
+    here = np.take_along_axis(points, order[:, :chains, None], axis=1)
+    margin = np.take_along_axis(margins, order[:, :chains], axis=1)
     kept_points, kept_margins = [], []
     for _ in range(_CHAIN_LENGTH):
         for _ in range(_MOVES):
@@ -74,7 +74,7 @@ def subset_simulation(state: LimitState, random: np.random.Generator) -> tuple[d
     Return the descent of each way to fail, and a bound on the rate of any in which no unit was found to fail.
     """
     ways = np.repeat(state.with_margin, _REPLICATES)
-    points = random.standard_normal((len(ways), _CHAINS * _CHAIN_LENGTH, state.dimensions + 1))
+    points = random.standard_normal((len(ways), state.afford(_CHAINS) * _CHAIN_LENGTH, state.dimensions + 1))
     margins, steps = _ranking_margins(state, points, ways), np.full(len(ways), _FIRST_STEP)
     rates, going = np.zeros(len(ways)), np.arange(len(ways))
     share = 1.0  # of all units, that the populations still going stand for

@@ -243,7 +243,7 @@ def worst_for_rows(sampler: MonteCarloSampler, grid: MarginVector) -> tuple[Floa
     return _descend(sampler, grid, corners[kept], rows[kept]), rows[kept]
 
 
-def suspect_corners(sampler: MonteCarloSampler, grid: MarginVector, most: int) -> Floats:
+def suspect_corners(sampler: MonteCarloSampler, grid: MarginVector) -> Floats:
     """Return the deviates of the distinct units that are worst for some entry of the margin vector.
 
     Those for the entries most at risk come first, and are followed downhill.
@@ -255,7 +255,7 @@ def suspect_corners(sampler: MonteCarloSampler, grid: MarginVector, most: int) -
     rows = np.argsort(margins / (abs(slopes).sum(axis=1) + _TIE * grid.scales), kind="stable")
     corners = np.vstack([worst_for_rows(sampler, grid)[0], -np.sign(slopes[rows])])
     firsts = np.unique(corners, axis=0, return_index=True)[1]
-    return np.asarray(corners[np.sort(firsts)[:most]])
+    return np.asarray(corners[np.sort(firsts)])
 
 
 def _descend(sampler: MonteCarloSampler, grid: MarginVector, deviates: Floats, rows: Ints) -> Floats:
