@@ -44,10 +44,17 @@ def rows(contents: Contents, width: float = ROW_WIDTH, *, for_editor: bool = Fal
     uses = Counter(station.node for section in sections for station in section)
     uses.update([*contents.sensed, *(node for part in boxes for node in part.nodes)])
     shared = {node for node, count in uses.items() if count > 1}
-    pieces = [*stages, *(_ladder(section, shared) for section in sections), *map(_box, boxes)]
+    pieces = [*(_ladder(section, shared) for section in sections), *map(_box, boxes)]
     pieces += [
         _notes(contents.notes[n : n + _MOST_NOTES]) for n in range(0, len(contents.notes), _MOST_NOTES)
     ]
+    # What is left stays together: beside the last stages if it all fits there, and otherwise below them.
+    if stages and row_width([stages[-1], *pieces]) <= width:
+        return _in_rows([*stages, *pieces], width)
+    return _in_rows(stages, width) + _in_rows(pieces, width)
+
+
+def _in_rows(pieces: Sequence[Piece], width: float) -> list[list[Piece]]:
     found: list[list[Piece]] = []
     for piece in pieces:
         if not found or row_width([*found[-1], piece]) > width:

@@ -16,6 +16,7 @@ from circuitopt.schematics.layout._pieces import DOWN, LEFT, RIGHT, UP
 
 # The costs, in steps of wire, of a corner, a crossing, a part that lies askew and a step on the wrong side.
 _CORNER, CROSSING, _ASKEW, _WRONG_SIDE = 2.0, 14.0, 5.0, 0.3
+_TEE = 1.2  # for meeting a wire side-on, so that the risers of nested loops line up
 _OFF_CENTRE = 0.02  # for each step between a part and the middle of its route, which only breaks ties
 _MOST_STATES = 12_000
 
@@ -138,6 +139,10 @@ class _Search:
             price = _CORNER if tip.direction and direction != tip.direction else 0.0
             if (point.imag - self._level) * route.side.imag < 0:
                 price += _WRONG_SIDE
+            if tip.before is None and route.goals and -direction not in canvas.links[tip.point]:
+                price += _TEE
+            if is_complete and point in route.goals and direction not in canvas.links[point]:
+                price += _TEE
             step = _Tip(point, direction, tip.laid, tip, tip.taken)
             if point not in canvas.links or (is_complete and point in route.goals):
                 yield price + 1, step
