@@ -14,6 +14,7 @@ from circuitopt.schematics.layout._signal_path import Network, PathStep, signal_
 from circuitopt.schematics.layout._stages import NoRoom, RowDrawing, StageRow, Style
 
 _STYLES = (Style(), Style(feedback_first=True), Style(2), Style(4, feedback_first=True))
+_FEW_CROSSINGS = 3  # with more, other styles cost much time and are hardly clearer
 _STRETCH = 1.35  # how much wider than the page a row may be, to keep a loop in one piece
 
 
@@ -125,4 +126,6 @@ class _Cascade:
                 if not piece.crossings:
                     return piece
                 attempts.append((drawing.cost + piece.width / PITCH, piece))
+                if len(piece.crossings) > _FEW_CROSSINGS:
+                    break
         return min(attempts, key=lambda attempt: attempt[0])[1] if attempts else None
