@@ -59,7 +59,7 @@ class _Cascade:
         self._share_out(contents)
 
     def _share_out(self, contents: Contents) -> None:
-        """Give each group of parts to the first step that it touches, and note the places that it spans."""
+        """Give each group of parts to a step that it touches, and note the places that it spans."""
         supplies, on_path = {GROUND, *self._rails}, {step.part for step in self._steps}
         places: dict[str, list[int]] = defaultdict(list)
         for number, step in enumerate(self._steps):
@@ -76,15 +76,20 @@ class _Cascade:
                 first = network.steps[node][0]
                 inner = [] if first.end in stops else network.paths(first.end, stops).keys() - stops
                 group = {first.part, *(step.part for each in inner for step in network.steps[each])}
-                touched = [place for part in group for each in part.nodes for place in places.get(each, ())]
-                is_loop = min(touched) < max(touched)
-                owner = min(touched) if is_loop else max(min(touched) - 1, 0)
-                self._owned[owner] += [part for part in contents.parts if part in group]
+                nodes = {each for part in group for each in part.nodes} - supplies
+                touched = [place for each in nodes for place in places.get(each, ())]
+                self._owned[self._owner(nodes, touched)] += [part for part in contents.parts if part in group]
                 spans.append(touched)
                 for part in group:
                     network.remove(part)
         for span in spans:
             self._loops.update(range(min(span) + 1, max(span)))
+
+    def _owner(self, nodes: set[str], places: Sequence[int]) -> int:
+        """Return the step that is drawn with a group of parts: the first that it spans, or else touches."""
+        touching = [n for n, step in enumerate(self._steps) if not nodes.isdisjoint(step.part.nodes)]
+        is_loop = min(places) < max(places)
+        return min(places) if is_loop and min(places) in touching else touching[0]
 
     def _row(self, start: int, end: int) -> StageRow:
         return StageRow(

@@ -60,7 +60,7 @@ class _Tip(NamedTuple):
 
 def lay(canvas: Canvas, route: Route) -> tuple[float, complex] | None:
     """Draw a route the cheapest way. Return its cost and its end, or None if no way is found."""
-    found = _Search(canvas, route).run()
+    found = _RouteSearch(canvas, route).run()
     if found is None:
         return None
     cost, last = found
@@ -78,7 +78,7 @@ def lay(canvas: Canvas, route: Route) -> tuple[float, complex] | None:
     return cost, last.point
 
 
-class _Search:
+class _RouteSearch:
     """The search for one route."""
 
     def __init__(self, canvas: Canvas, route: Route) -> None:

@@ -62,6 +62,7 @@ class RowDrawing:
             self._lay(route)
             for part in route.parts:
                 self._network.remove(part)
+        assert not any(self._network.steps.values()), "every part of a row hangs on its path"
         nodes = [node for node, islands in self._canvas.islands.items() if islands]
         for node in sorted(nodes, key=lambda node: node not in shared):
             if node not in self._supplies:

@@ -5,7 +5,7 @@ import random
 import pytest
 from circuits import deck, example
 from layouts import assert_nothing_overlaps, assert_wired_as, assert_wired_as_netlist
-from stages import STAGES, random_cascade, stage
+from stages import STAGES, cards_of, random_cascade, stage
 
 from circuitopt.schematics.layout import _stages
 from circuitopt.schematics.layout._parts import MINUS, OUTPUT, PLUS, Contents, DrawnPart
@@ -73,6 +73,11 @@ def test_a_long_cascade_wraps_between_its_stages():
     assert len(pieces) > 2 and max(piece.width for piece in pieces) <= ROW_WIDTH
     tags = [words for piece in pieces for words in piece.words if words.role == "tag"]
     assert len(tags) == 2 * (len(pieces) - 1)
+
+
+def test_a_row_that_starts_at_a_fork_has_the_parts_of_its_first_node():
+    channels = (f"V a{n} 0; C a{n} 0; U a{n} m{n} o{n}; R m{n} o{n}; R m{n} 0" for n in range(5))
+    assert len(checked_rows(deck(*cards_of(";".join(channels))))) > 1
 
 
 def test_a_stage_that_cannot_be_routed_is_joined_by_names(monkeypatch):
