@@ -8,7 +8,7 @@ from typing import Literal
 from circuitopt.circuit._board import PartRole
 from circuitopt.circuit._circuit import Circuit
 from circuitopt.circuit._elements import DC, ELEMENT_TYPES, VALUE, Control, Element, ElementType
-from circuitopt.circuit.expr._expr import ZERO, Expr, Number, walk
+from circuitopt.circuit.expr._expr import ZERO, Expr, Measured, Number, walk
 from circuitopt.circuit.expr._signals import GROUND, Voltage
 from circuitopt.circuit.topology._ports import terminated
 from circuitopt.schematics.layout._controlled_amplifiers import ControlledAmplifier, controlled_amplifiers
@@ -94,9 +94,8 @@ class Contents:
     ends: list[str]  # the nodes of the ports and the outputs
     sensed: set[str]  # nodes that controlled sources name
     notes: list[str]
-    rails: Mapping[str, bool] = dataclasses.field(
-        default_factory=dict
-    )  # the supplies, and whether each is drawn on top
+    # The supplies, and whether each is drawn on top.
+    rails: Mapping[str, bool] = dataclasses.field(default_factory=dict)
 
 
 def contents(circuit: Circuit, spec: Spec | None) -> Contents:
@@ -104,6 +103,8 @@ def contents(circuit: Circuit, spec: Spec | None) -> Contents:
     circuit = terminated(circuit, spec.ports if spec else ())
     elements = [element for element in circuit.elements if circuit.is_top_level(element.name)]
     ports = {port.termination.lower(): n for n, port in enumerate(circuit.ports, 1) if port.termination}
+    # A mask appends its terminations, but that of port 1 belongs ahead of the other shunts on its node.
+    elements.sort(key=lambda element: not (ports.get(element.key) == 1 and GROUND in element.nodes))
     coupled = {name for element in circuit.elements for name in element.coupled}
     ends = [n for p in circuit.ports for n in p.nodes or circuit.by_name[str(p.termination).lower()].nodes]
     ends += _nodes_in(r.measure.expr for r in spec.requirements) if spec else ()
@@ -250,7 +251,9 @@ def _value(circuit: Circuit, element: Element, field: str, factor: Expr | None =
     unit = circuit.quantity(element.name if field == VALUE else f"{element.name}.{field}").unit
     if isinstance(expr, Number) and expr.value.imag and not factor:
         return f"{expr.value.real:.5g}{expr.value.imag:+.5g}j {unit}"
-    return "f(s)" if value is None else format_quantity(value, unit, 5)
+    if value is None:
+        return "measured" if any(isinstance(node, Measured) for node in walk([expr])) else "f(s)"
+    return format_quantity(value, unit, 5)
 
 
 def _term(circuit: Circuit, element: Element, control: Control) -> str:
