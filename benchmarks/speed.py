@@ -130,7 +130,9 @@ def start_up(sweep: float, folder: str) -> None:
     row("`check coupled-bandpass`", f"{own:.2f} s", f"{own / numpy:.1f} × `import numpy`")
     cold, warm = (best_time(partial(on, "speed-ladder", "yield", NUMBA_CACHE_DIR=folder), n) for n in (1, 3))
     row(
-        "Compiling, on the first run", f"{cold - warm:.1f} s", f"{(cold - warm) / numpy:.0f} × `import numpy`"
+        "Compiling for `yield`, on the first run",
+        f"{cold - warm:.1f} s",
+        f"{(cold - warm) / numpy:.0f} × `import numpy`",
     )
 
 

@@ -96,7 +96,7 @@ def test_threads_abandon_their_jobs_when_the_caller_leaves():
     started, outcomes = Event(), []
 
     def job(number):
-        if number < 2:
+        if number == 0:
             return started.wait(10)
         started.set()
         try:
