@@ -9,6 +9,7 @@ tests/test_notebooks.py checks what is stored.
 import argparse
 import base64
 import io
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +27,8 @@ _COLOURS = 128
 
 def run(notebook: NotebookNode, folder: Path) -> None:
     """Run a notebook's cells in this folder, and put their outputs in the form in which they are stored."""
+    # A backend that the shell names would take the place of Jupyter's, and the plots would be lost.
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     NotebookClient(
         notebook,
         timeout=600,
@@ -33,7 +36,7 @@ def run(notebook: NotebookNode, folder: Path) -> None:
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
-    ).execute()
+    ).execute(env=environment)
     notebook.metadata.language_info = {"name": "python"}  # without the version of whoever ran it
     for cell in notebook.cells:
         if cell.cell_type == "code":

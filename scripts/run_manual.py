@@ -256,7 +256,6 @@ def run_page(page: Path, refresh: bool = False) -> None:
     With `refresh`, the page gets the real output, and each of its pictures is replaced by the file of the
     same name that its commands wrote.
     """
-    os.environ.setdefault("MPLBACKEND", "agg")
     page = page.resolve()
     text = page.read_text("utf-8")
     pieces, position = [], 0
@@ -277,6 +276,7 @@ def run_page(page: Path, refresh: bool = False) -> None:
 
 
 def main() -> int:
+    os.environ.setdefault("MPLBACKEND", "agg")  # no page may open a window
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("pages", nargs="*", type=Path, default=PAGES, metavar="PAGE")
     parser.add_argument("--refresh", action="store_true", help="rewrite the shown output and the pictures")

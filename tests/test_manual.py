@@ -6,6 +6,11 @@ import pytest
 from run_manual import PAGES, ROOT, PageError, excerpt, run_page
 
 
+@pytest.fixture(autouse=True)
+def no_windows(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_page_runs(page, request):
     if re.search(r"^(\$ )?ngspice -", page.read_text("utf-8"), re.MULTILINE):
