@@ -33,7 +33,7 @@ from circuitopt.netlist.values._scope import Scope
 from circuitopt.netlist.write._writeback import DeckSource
 
 _SHUNT_OPTIONS = {"rshunt": "R", "gshunt": "R", "cshunt": "C"}
-_OMISSION = re.compile(rf"^{re.escape(OMISSION_COMMENT)}(.*)", re.IGNORECASE | re.MULTILINE)
+_OMISSION = re.compile(rf"(?<![^\r\n]){re.escape(OMISSION_COMMENT)}([^\r\n]*)", re.IGNORECASE)
 
 
 def read_deck(path: FilePath, dialect: str | None, library: Sequence[Path] = ()) -> Circuit:

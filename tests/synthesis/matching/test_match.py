@@ -143,3 +143,9 @@ def test_the_smith_charts_show_the_load_and_the_match():
     )
     assert before == pytest.approx((22 - 17j - 50) / (22 - 17j + 50))
     assert abs(after) < 10 ** (-30 / 20)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_the_comment_on_omitted_parts_is_read_with_any_line_end(line_end):
+    lines = ["match", "* circuitopt omits: L*", "C1 in ant 15p", "* no more", ".end"]
+    assert co.parse_netlist(line_end.join(lines)).omitted == {"l*"}
